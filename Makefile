@@ -1,0 +1,67 @@
+# Every target sets up what it needs in .venv. PROFILE=quick builds faster and runs a little slower.
+PYTHON ?= python3
+PROFILE ?= release
+PYTEST_ARGS ?=
+BENCH_ARGS ?=
+
+VENV := $(CURDIR)/.venv
+BIN := .venv/bin
+# rustup's folder is not on the PATH of the shell that installed it.
+export PATH := $(PATH):$(HOME)/.cargo/bin
+
+.PHONY: demo test lint format bench check-install build compilers
+.NOTPARALLEL:
+
+demo: build .venv/.group-demo
+	$(BIN)/python examples/digits.py
+
+test: build .venv/.group-test
+	cargo test --locked -p fastlinkage
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: build .venv/.group-lint
+	cargo fmt --all --check
+	PYO3_PYTHON="$(VENV)/bin/python" cargo clippy --locked --workspace --all-targets -- -D warnings
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml fastlinkage._core
+
+format: compilers .venv/.group-lint
+	cargo fmt --all
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+bench: build .venv/.group-bench
+	$(BIN)/python -m benches $(BENCH_ARGS)
+
+check-install: compilers .venv/.group-build
+	$(BIN)/python scripts/check_install.py
+
+build: compilers .venv/.group-build
+	env -u CONDA_PREFIX VIRTUAL_ENV="$(VENV)" $(BIN)/maturin develop --locked --profile $(PROFILE)
+
+compilers:
+	@cargo --version >/dev/null 2>&1 || { \
+	  echo "fastlinkage needs Rust, and 'cargo' does not run."; \
+	  echo "Install it from https://rustup.rs (or run 'rustup default stable'), then try again."; \
+	  exit 1; } >&2
+	@cc --version >/dev/null 2>&1 || { \
+	  echo "Rust needs a C compiler to link with, and 'cc' does not run. Install one:"; \
+	  echo "  Debian, Ubuntu: sudo apt install build-essential"; \
+	  echo "  Fedora:         sudo dnf install gcc"; \
+	  echo "  macOS:          xcode-select --install"; \
+	  exit 1; } >&2
+
+.venv/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+	  echo "fastlinkage needs Python 3.11 or later. Name one: make PYTHON=python3.12"; \
+	  exit 1; } >&2
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+	@touch $@
+
+# One stamp for each dependency group of pyproject.toml.
+.venv/.group-%: pyproject.toml .venv/.created
+	$(BIN)/python -m pip install --quiet --group $*
+	@touch $@
