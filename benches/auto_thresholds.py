@@ -1,0 +1,122 @@
+"""Time `algorithm="auto"` against every forced route, over a grid of sizes and shapes.
+
+Run `python -m benches.auto_thresholds`. The thresholds of "auto" are read off this table: it
+should be within 1.5 times the best route in every cell. A route is stopped once it has taken
+twice the best time so far, and shown as "slow". Answers are left to the tests.
+"""
+
+import argparse
+from collections.abc import Iterator
+from itertools import product
+from statistics import geometric_mean
+
+import numpy as np
+
+import fastlinkage as fl
+from benches import report
+from benches.inputs import matrix_bytes
+from benches.measure import measure, thread_limit, warm
+from tests.oracles import shapes
+from tests.oracles.trees import METHODS
+from tests.routes import ALGORITHMS
+
+TARGET = 1.5
+PATIENCE = 2
+# Less than this is within the noise of a timeout.
+LEAST_TIMEOUT = 0.02
+FORCED = tuple(name for name in ALGORITHMS["single"] if name != "auto")
+FORMS = ("observations", "condensed")
+SHAPES = {shape.__name__: shape for shape in shapes.UNTIED + shapes.TIED + shapes.AWKWARD}
+
+QUICK = {
+    "n": [1200, 4000],
+    "d": [2, 16, 128],
+    "shapes": ["blobs", "noise"],
+    "methods": ["single", "complete", "average", "ward", "centroid"],
+    "repeat": 2,
+}
+FULL = {
+    "n": [1200, 3000, 8000, 20_000],
+    "d": [2, 4, 8, 16, 32, 128],
+    "shapes": ["blobs", "noise", "duplicates", "grid", "growing_gaps"],
+    "methods": list(METHODS),
+    "repeat": 3,
+}
+
+
+def _time(y: np.ndarray, method: str, algorithm: str, repeat: int, best: float) -> float | None:
+    """None for a route that is hopeless beside `best`, or that does not fit in memory."""
+
+    def call(y: np.ndarray) -> None:
+        timeout = max(LEAST_TIMEOUT, PATIENCE * best) if np.isfinite(best) else None
+        with fl.limits(timeout=timeout):
+            fl.linkage(y, method, algorithm=algorithm)
+
+    times = []
+    for _ in range(repeat):
+        try:
+            times.append(measure(call, lambda: y, repeat=1).seconds)
+        except (TimeoutError, MemoryError):
+            break
+    return min(times, default=None)
+
+
+def _time_routes(y: np.ndarray, n: int, method: str, repeat: int) -> dict[str, float | None]:
+    warm(matrix_bytes(n))
+    times: dict[str, float | None] = {}
+    for algorithm in ALGORITHMS[method]:
+        best = min(filter(None, times.values()), default=np.inf)
+        times[algorithm] = _time(y, method, algorithm, repeat, best)
+    return times
+
+
+def _cells(options: argparse.Namespace) -> Iterator[tuple[tuple, dict[str, float | None]]]:
+    for n, d, shape, form in product(options.n, options.d, options.shapes, options.forms):
+        X = SHAPES[shape](n, d)
+        y = fl.pdist(X) if form == "condensed" else X
+        for method in options.methods:
+            yield (form, shape, n, d, method), _time_routes(y, n, method, options.repeat)
+
+
+def _options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benches.auto_thresholds", description=__doc__)
+    add = parser.add_argument
+    add("--full", action="store_true", help="the wide grid, and not the one of about a minute")
+    add("-n", type=int, nargs="+", help="numbers of points")
+    add("-d", type=int, nargs="+", help="dimensions")
+    add("--shapes", nargs="+", choices=SHAPES)
+    add("--methods", nargs="+", choices=METHODS)
+    add("--forms", nargs="+", choices=FORMS, default=FORMS)
+    add("--threads", type=int, metavar="N")
+    add("--repeat", type=int, metavar="N", help="best of N")
+    parser.set_defaults(**(FULL if parser.parse_args().full else QUICK))
+    return parser.parse_args()
+
+
+def main() -> None:
+    options = _options()
+    print(report.header(options.threads))
+    print(report.table_head(("input", "shape", "n", "d", "method", "auto", *FORCED, "auto/best")))
+    ratios = {}
+    with thread_limit(options.threads):
+        for cell, times in _cells(options):
+            shown = {name: report.duration(t) if t else "slow" for name, t in times.items()}
+            verdict = ""
+            if times["auto"]:
+                # Where every forced route was stopped, "auto" is the best that is known.
+                forced = filter(None, map(times.get, FORCED))
+                ratio = ratios[cell] = times["auto"] / min(forced, default=times["auto"])
+                verdict = f"{ratio:.2f}" if ratio <= TARGET else f"**{ratio:.2f}**"
+            routes = (shown.get(name, "") for name in ("auto", *FORCED))
+            print(report.table_line((*cell, *routes, verdict)), flush=True)
+    if ratios:
+        worst = max(ratios, key=ratios.get)
+        print(
+            f"\nauto/best: geometric mean {geometric_mean(ratios.values()):.2f}; "
+            f"{sum(ratio > TARGET for ratio in ratios.values())} of {len(ratios)} cells over "
+            f"{TARGET}; worst {ratios[worst]:.2f}, at {' '.join(map(str, worst))}."
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,73 @@
+"""Calls of `linkage`, ours and the peers', and the checks of their trees.
+
+The factories are cached, so that equal calls are one object and share their measurements.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+import fastlinkage as fl
+from benches.inputs import matrix_bytes
+from benches.rows import Input, Peer
+from tests.oracles.sampled import assert_sampled_merges
+from tests.oracles.trees import EUCLIDEAN_ONLY, assert_same_tree
+
+Check = Callable[[Any, np.ndarray, Any], None]
+
+# The methods whose cluster distances need every pair of points, and Ward.
+CHAIN_METHODS = ("complete", "average", "weighted", "ward")
+# On blobs, fastcluster's `linkage_vector` beat its `linkage` by 1.2 to 1.6 times at d = 16, and
+# lost by 4 to 5 times at d = 128.
+VECTOR_DIMENSIONS = 32
+
+
+@cache
+def ours(method: str, metric: str = "euclidean", **options: Any) -> Callable[[Any], np.ndarray]:
+    return lambda y: fl.linkage(y, method, metric, **options)
+
+
+@cache
+def scipy_linkage(method: str, n: int) -> Peer:
+    from scipy.cluster.hierarchy import linkage
+
+    return Peer("SciPy", lambda y: linkage(y, method), workspace=2 * matrix_bytes(n), serial=True)
+
+
+@cache
+def _fastcluster_call(function: str, method: str, metric: str) -> Callable[[Any], np.ndarray]:
+    def call(y: np.ndarray) -> np.ndarray:
+        import fastcluster
+
+        return getattr(fastcluster, function)(y, method, metric)
+
+    return call
+
+
+def fastcluster(method: str, n: int, d: int | None = None, metric: str = "euclidean") -> Peer:
+    """Its fastest call for n observations in d dimensions, or for a condensed matrix."""
+    vector = d is not None and d <= VECTOR_DIMENSIONS and method in ("single", *EUCLIDEAN_ONLY)
+    return Peer(
+        "fastcluster vector" if vector else "fastcluster",
+        _fastcluster_call("linkage_vector" if vector else "linkage", method, metric),
+        module="fastcluster",
+        workspace=0 if vector else 2 * matrix_bytes(n),
+        serial=True,
+    )
+
+
+def same_tree(_: Any, Z: np.ndarray, theirs: np.ndarray) -> None:
+    """For untied data. The closest of many pairs keeps only the rounding of its coordinates."""
+    assert_same_tree(Z, theirs, atol=1e-13 * theirs[:, 2].max())
+
+
+def sampled(source: Input, method: str, metric: str = "euclidean", **options: Any) -> Check:
+    """For tied data, and where no peer can follow: merges recomputed from the points."""
+
+    def check(y: np.ndarray | None, Z: np.ndarray, _: Any) -> None:
+        X = y if y is not None and y.ndim == 2 else source.make()
+        assert_sampled_merges(Z, X, method, metric, **options)
+
+    return check
