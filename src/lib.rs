@@ -1,0 +1,5 @@
+//! The kernels of the fastlinkage Python package. Each module uses only those listed before it.
+
+pub mod runtime;
+
+pub mod distance;

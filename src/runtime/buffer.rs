@@ -1,0 +1,101 @@
+//! Allocations that can fail without ending the process.
+
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+use super::{Error, Result};
+
+const HUGE_PAGE: usize = 2 << 20;
+const CACHE_LINE: usize = 64;
+/// From here up, huge pages save more in faults and TLB misses than their rounding wastes.
+const LEAST_MAPPED: usize = 2 * HUGE_PAGE;
+
+fn refused<T>(len: usize) -> Error {
+    Error::OutOfMemory { need: (len as u64).saturating_mul(size_of::<T>() as u64), free: None }
+}
+
+/// `Vec::with_capacity`, for lengths that grow with the input.
+pub fn with_capacity<T>(len: usize) -> Result<Vec<T>> {
+    let mut values = Vec::new();
+    values.try_reserve_exact(len).map_err(|_| refused::<T>(len))?;
+    Ok(values)
+}
+
+/// `vec![value; len]`, for lengths that grow with the input.
+pub fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
+    let mut values = with_capacity(len)?;
+    values.resize(len, value);
+    Ok(values)
+}
+
+/// Asks for the cache line of `values[index]`. An index out of range is harmless.
+#[inline(always)]
+pub fn prefetch<T>(values: &[T], index: usize) {
+    let address = values.as_ptr().wrapping_add(index);
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 CPU has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T1);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+enum Storage {
+    Heap(Vec<u8>),
+    Mapped(MmapMut),
+}
+
+/// Zeroed values that start on a cache line. A large buffer sits on huge pages, which are first
+/// touched by the threads that fill them.
+pub struct Buffer<T> {
+    storage: Storage,
+    bytes: std::ops::Range<usize>,
+    values: PhantomData<T>,
+}
+
+impl<T: Pod> Buffer<T> {
+    pub fn zeroed(len: usize) -> Result<Self> {
+        let size = len.checked_mul(size_of::<T>()).filter(|&size| size < usize::MAX / 2);
+        let size = size.ok_or_else(|| refused::<T>(len))?;
+        let (start, storage) = if size < LEAST_MAPPED {
+            let heap = filled(size + CACHE_LINE, 0u8)?;
+            (heap.as_ptr().align_offset(CACHE_LINE), Storage::Heap(heap))
+        } else {
+            let map = MmapMut::map_anon(size + HUGE_PAGE).map_err(|_| refused::<T>(len))?;
+            let start = map.as_ptr().align_offset(HUGE_PAGE);
+            // Only advice: without it the buffer works, more slowly.
+            #[cfg(target_os = "linux")]
+            let _ = map.advise_range(memmap2::Advice::HugePage, start, size);
+            (start, Storage::Mapped(map))
+        };
+        Ok(Self { storage, bytes: start..start + size, values: PhantomData })
+    }
+}
+
+impl<T: Pod> Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        let bytes: &[u8] = match &self.storage {
+            Storage::Heap(heap) => heap,
+            Storage::Mapped(map) => map,
+        };
+        bytemuck::cast_slice(&bytes[self.bytes.clone()])
+    }
+}
+
+impl<T: Pod> DerefMut for Buffer<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        let bytes: &mut [u8] = match &mut self.storage {
+            Storage::Heap(heap) => heap,
+            Storage::Mapped(map) => map,
+        };
+        bytemuck::cast_slice_mut(&mut bytes[self.bytes.clone()])
+    }
+}

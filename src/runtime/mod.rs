@@ -1,0 +1,27 @@
+//! What every method shares: threads, stopping and progress, the memory plan, and SIMD dispatch.
+
+mod budget;
+mod buffer;
+mod context;
+mod elementary;
+mod error;
+mod lanes;
+mod machine;
+mod pool;
+mod real;
+mod simd;
+mod sort;
+mod team;
+mod watch;
+
+pub use buffer::{Buffer, filled, prefetch, with_capacity};
+pub use context::{Call, Context, Limits};
+pub use error::{Error, Result};
+pub use lanes::{Lanes, Mask};
+pub use machine::default_threads;
+pub use pulp::Simd;
+pub use real::{Real, binary_exponent, times_power_of_two};
+pub use simd::Level;
+pub(crate) use simd::dispatch;
+pub use sort::sort_by_key;
+pub use watch::Observer;
