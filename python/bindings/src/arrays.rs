@@ -1,0 +1,115 @@
+//! NumPy arrays, and the named tuples of the Python layer, as the core's types.
+//!
+//! Python has already made every array native, aligned and C-ordered. That is checked again here,
+//! because a Fortran-ordered array would also pass for a slice.
+
+use fastlinkage::distance::{Data, Floats, Matrix, Metric, MetricKind, Table};
+use numpy::{Element, PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
+
+use crate::call::exception;
+
+pub type Input<'py, T> = PyReadonlyArrayDyn<'py, T>;
+pub type Output<'py, T> = PyReadwriteArrayDyn<'py, T>;
+
+fn require_c_order(is_c_contiguous: bool) -> PyResult<()> {
+    if is_c_contiguous {
+        Ok(())
+    } else {
+        Err(PyValueError::new_err("The array must be in C order."))
+    }
+}
+
+pub fn slice<'a, T: Element>(array: &'a Input<'_, T>) -> PyResult<&'a [T]> {
+    require_c_order(array.is_c_contiguous())?;
+    Ok(if array.is_empty() { &[] } else { array.as_slice()? })
+}
+
+pub fn optional_slice<'a, T: Element>(
+    array: Option<&'a Input<'_, T>>,
+) -> PyResult<Option<&'a [T]>> {
+    array.map(slice).transpose()
+}
+
+pub fn slice_mut<'a, T: Element>(array: &'a mut Output<'_, T>) -> PyResult<&'a mut [T]> {
+    require_c_order(array.is_c_contiguous())?;
+    Ok(if array.is_empty() { &mut [] } else { array.as_slice_mut()? })
+}
+
+#[derive(FromPyObject)]
+pub enum FloatArray<'py> {
+    F64(Input<'py, f64>),
+    F32(Input<'py, f32>),
+}
+
+impl FloatArray<'_> {
+    pub fn floats(&self) -> PyResult<Floats<'_>> {
+        Ok(match self {
+            Self::F64(array) => Floats::F64(slice(array)?),
+            Self::F32(array) => Floats::F32(slice(array)?),
+        })
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        match self {
+            Self::F64(array) => array.shape(),
+            Self::F32(array) => array.shape(),
+        }
+    }
+
+    pub fn table<'a>(&'a self, argument: &'a str) -> PyResult<Table<'a>> {
+        let &[rows, columns] = self.shape() else {
+            return Err(PyValueError::new_err(format!("{argument} must have two dimensions.")));
+        };
+        Ok(Table { argument, values: self.floats()?, rows, columns })
+    }
+}
+
+#[derive(FromPyObject)]
+pub enum FloatOutput<'py> {
+    F64(Output<'py, f64>),
+    F32(Output<'py, f32>),
+}
+
+/// `fastlinkage._metrics.Metric`: name, p, weights, deviations, whitening.
+#[derive(FromPyObject)]
+pub struct PyMetric<'py>(
+    PyBackedStr,
+    f64,
+    Option<Input<'py, f64>>,
+    Option<Input<'py, f64>>,
+    Option<Input<'py, f64>>,
+);
+
+impl PyMetric<'_> {
+    pub fn get(&self) -> PyResult<Metric<'_>> {
+        Ok(Metric {
+            kind: MetricKind::named(&self.0, self.1).map_err(exception)?,
+            weights: optional_slice(self.2.as_ref())?,
+            deviations: optional_slice(self.3.as_ref())?,
+            whitening: optional_slice(self.4.as_ref())?,
+        })
+    }
+}
+
+/// `fastlinkage._data.Data`: argument, values, rows, metric (none for distances), epsilon.
+#[derive(FromPyObject)]
+pub struct PyData<'py>(PyBackedStr, FloatArray<'py>, usize, Option<PyMetric<'py>>, f64);
+
+impl PyData<'_> {
+    pub fn get(&self) -> PyResult<Data<'_>> {
+        let Self(argument, array, rows, metric, epsilon) = self;
+        Ok(match metric {
+            Some(metric) => Data::Observations(array.table(argument)?, metric.get()?),
+            None => Data::Distances(Matrix {
+                argument,
+                values: array.floats()?,
+                rows: *rows,
+                is_square: array.shape().len() == 2,
+                epsilon: *epsilon,
+            }),
+        })
+    }
+}

@@ -1,0 +1,77 @@
+//! Runs a kernel under the limits of a Python `Call`, without the interpreter's lock.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use fastlinkage::runtime::{self, Context, Error, Level, Limits};
+use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
+use pyo3::intern;
+use pyo3::prelude::*;
+
+/// An instance of `fastlinkage._limits.Call`.
+pub type Call<'py> = Bound<'py, PyAny>;
+
+pub fn run<R: Send>(
+    call: &Call<'_>,
+    kernel: impl FnOnce(Context<'_>) -> runtime::Result<R> + Send,
+) -> PyResult<R> {
+    let py = call.py();
+    let limits = Limits {
+        n_threads: call.getattr(intern!(py, "n_threads"))?.extract()?,
+        max_memory: call.getattr(intern!(py, "max_memory"))?.extract()?,
+        held: call.getattr(intern!(py, "held"))?.extract()?,
+    };
+    let (call, raised, is_watched) = (call.as_unbound(), OnceLock::new(), AtomicBool::new(true));
+    let poll = |py: Python<'_>, share: f64| {
+        py.check_signals()?;
+        is_watched.store(call.call_method1(py, "poll", (share,))?.is_truthy(py)?, Relaxed);
+        PyResult::Ok(())
+    };
+    let observer = |share: f64| {
+        let outcome = is_watched.load(Relaxed).then(|| Python::try_attach(|py| poll(py, share)));
+        outcome.flatten().unwrap_or(Ok(())).map_err(|error| raised.set(error)).is_ok()
+    };
+    let outcome = py.detach(|| {
+        let state = runtime::Call::new(limits, Some(&observer));
+        let outcome = catch_unwind(AssertUnwindSafe(|| kernel(state.context())));
+        outcome.unwrap_or_else(|panic| Err(Error::from_panic(&*panic)))
+    });
+    raised.into_inner().map_or_else(|| outcome.map_err(exception), Err)
+}
+
+pub fn exception(error: Error) -> PyErr {
+    let text = error.to_string();
+    match error {
+        Error::OverBudget { .. } | Error::OutOfMemory { .. } => PyMemoryError::new_err(text),
+        Error::Stopped | Error::Bug(_) => PyRuntimeError::new_err(text),
+        _ => PyValueError::new_err(text),
+    }
+}
+
+#[pyfunction]
+fn reserve(call: Call<'_>, need: u64) -> PyResult<()> {
+    run(&call, |ctx| ctx.reserve(need, "pass fewer rows at a time"))
+}
+
+#[pyfunction]
+fn default_threads() -> usize {
+    runtime::default_threads()
+}
+
+#[pyfunction]
+fn simd_level() -> &'static str {
+    Level::current_name()
+}
+
+#[pyfunction]
+fn simd_levels() -> Vec<&'static str> {
+    Level::available_names()
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(reserve, module)?)?;
+    module.add_function(wrap_pyfunction!(default_threads, module)?)?;
+    module.add_function(wrap_pyfunction!(simd_level, module)?)?;
+    module.add_function(wrap_pyfunction!(simd_levels, module)?)
+}

@@ -1,0 +1,19 @@
+//! The private extension module `fastlinkage._core`. It converts and calls, and holds no algorithm.
+
+// PyO3 hands arguments over by value.
+#![allow(clippy::needless_pass_by_value)]
+
+mod arrays;
+mod call;
+mod distance;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    call::register(module)?;
+    distance::register(module)?;
+    // PyO3 lists every name in `__all__`, which a private module has no use for.
+    module.delattr("__all__")
+}

@@ -1,0 +1,195 @@
+"""Pairwise distances, with SciPy's names, argument order and formats."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from fastlinkage import _core
+from fastlinkage._callables import fill_pairs, rows_for_callable
+from fastlinkage._data import MetricLike, given_distances
+from fastlinkage._inputs import clean, observations, real_array, rows_of_condensed
+from fastlinkage._limits import Call, Progress
+from fastlinkage._metrics import resolve_metric
+from fastlinkage._options import choice, float_dtype, warn
+
+
+def pdist(
+    X: ArrayLike,
+    metric: MetricLike = "euclidean",
+    *,
+    out: NDArray[Any] | None = None,
+    dtype: DTypeLike = np.float64,
+    n_threads: int | None = None,
+    progress: Progress = False,
+    **metric_args: Any,
+) -> NDArray[Any]:
+    """Distances between all pairs of rows, as a condensed vector.
+
+    Parameters
+    ----------
+    X : (n, d) array_like
+        A row for each observation.
+    metric : str or callable
+        Any name or alias of `scipy.spatial.distance.pdist`, or a function of two rows.
+    out : ndarray, optional
+        Where to write the result. It must have the result's shape and `dtype`, in C order.
+    dtype : float64 or float32
+        The precision of the arithmetic and of the result.
+    n_threads : int, optional
+        See :func:`limits`.
+    progress : bool or callable
+        Show a bar, or call ``progress(done, total)``.
+    **metric_args
+        ``w`` (a weight for each column), ``p`` (minkowski), ``V`` (seuclidean) or ``VI``
+        (mahalanobis). A callable receives them all.
+
+    Returns
+    -------
+    (n * (n - 1) / 2,) ndarray
+        The pairs (0, 1), (0, 2), …, (1, 2), … in that order.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> fl.pdist([[0, 0], [3, 4], [3, 0]])
+    array([5., 3., 4.])
+    """
+    with Call(n_threads, progress) as call:
+        A = _rows(X, "X", metric, call)
+        result = _output(out, (len(A) * (len(A) - 1) // 2,), dtype, (A,), call)
+        if callable(metric):
+            fill_pairs(metric, metric_args, A, None, result, call)
+        elif not _core.pdist(call, A, resolve_metric(metric, metric_args, {"X": A}, call), result):
+            warn_out_of_range("distances", result.dtype)
+        return result
+
+
+def cdist(
+    XA: ArrayLike,
+    XB: ArrayLike,
+    metric: MetricLike = "euclidean",
+    *,
+    out: NDArray[Any] | None = None,
+    dtype: DTypeLike = np.float64,
+    n_threads: int | None = None,
+    progress: Progress = False,
+    **metric_args: Any,
+) -> NDArray[Any]:
+    """Distances from each row of `XA` to each row of `XB`.
+
+    Parameters
+    ----------
+    XA : (m, d) array_like
+    XB : (n, d) array_like
+    metric, out, dtype, n_threads, progress, **metric_args
+        As in :func:`pdist`. A missing ``V`` or ``VI`` is estimated from both tables together.
+
+    Returns
+    -------
+    (m, n) ndarray
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> fl.cdist([[0, 0]], [[3, 4], [3, 0]], "cityblock")
+    array([[7., 3.]])
+    """
+    with Call(n_threads, progress) as call:
+        A, B = _rows(XA, "XA", metric, call), _rows(XB, "XB", metric, call)
+        if A.shape[1] != B.shape[1]:
+            raise ValueError(
+                f"XA and XB must have the same number of columns, but have {A.shape[1]} and "
+                f"{B.shape[1]}."
+            )
+        result = _output(out, (len(A), len(B)), dtype, (A, B), call)
+        if callable(metric):
+            fill_pairs(metric, metric_args, A, B, result, call)
+            return result
+        resolved = resolve_metric(metric, metric_args, {"XA": A, "XB": B}, call)
+        if not _core.cdist(call, A, B, resolved, result):
+            warn_out_of_range("distances", result.dtype)
+        return result
+
+
+def squareform(X: ArrayLike, force: str = "no", checks: bool = True) -> NDArray[Any]:
+    """Turn a condensed vector of distances into a square matrix, or the reverse.
+
+    Parameters
+    ----------
+    X : array_like
+        Either form. The result has the same dtype.
+    force : {"no", "tomatrix", "tovector"}
+        Refuse an input that is already in the form named.
+    checks : bool
+        Refuse a matrix that is not symmetric with a zero diagonal, beyond rounding.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> fl.squareform([5, 3, 4])
+    array([[0, 5, 3],
+           [5, 0, 4],
+           [3, 4, 0]])
+    """
+    with Call() as call:
+        array = real_array(X, "X")
+        force = choice(str(force).lower(), "force", ("no", "tomatrix", "tovector"))
+        if array.ndim == 1 and force != "tovector":
+            n = rows_of_condensed(len(array), "X")
+            shape: tuple[int, ...] = (n, n)
+        elif array.ndim == 2 and force != "tomatrix" and array.shape[0] == array.shape[1]:
+            n = len(array)
+            shape = (n * (n - 1) // 2,)
+            if checks and n:
+                _core.check_square(call, given_distances(array, "X", call))
+        else:
+            wanted = {"tomatrix": "a condensed vector", "tovector": "a square matrix"}
+            raise ValueError(
+                f"X must be {wanted.get(force, ' or '.join(wanted.values()))} with "
+                f"force={force!r}, but has shape {array.shape}."
+            )
+        array = clean(array, call, array.dtype.newbyteorder("="))
+        call.hold(math.prod(shape) * array.itemsize)
+        call.reserve(0)
+        result = np.zeros(shape, array.dtype)
+        source, target = (a.reshape(-1).view(np.uint8) for a in (array, result))
+        _core.squareform(call, source, target, n, array.itemsize)
+        return result
+
+
+def warn_out_of_range(what: str, dtype: np.dtype[Any]) -> None:
+    warn(f"Some {what} are beyond the range of {dtype}, and are given as inf or 0. Scale the data.")
+
+
+def _rows(value: ArrayLike, argument: str, metric: MetricLike, call: Call) -> NDArray[Any]:
+    if callable(metric):
+        return rows_for_callable(value, argument)
+    return observations(value, argument, call, least_rows=0)
+
+
+def _output(
+    out: NDArray[Any] | None,
+    shape: tuple[int, ...],
+    dtype: DTypeLike,
+    inputs: tuple[NDArray[Any], ...],
+    call: Call,
+) -> NDArray[Any]:
+    dtype = float_dtype(dtype)
+    if out is None:
+        call.hold(math.prod(shape) * dtype.itemsize)
+        return np.empty(shape, dtype)
+    if not isinstance(out, np.ndarray):
+        raise TypeError(f"out must be a NumPy array, but is a {type(out).__name__}.")
+    if out.shape != shape or out.dtype != dtype:
+        raise ValueError(
+            f"out must have shape {shape} and dtype {dtype}, but has {out.shape} and {out.dtype}."
+        )
+    if not (out.flags.c_contiguous and out.flags.aligned and out.flags.writeable):
+        raise ValueError("out must be C-contiguous, aligned and writable. Make it with np.empty.")
+    if any(np.may_share_memory(out, array) for array in inputs):
+        raise ValueError("out shares memory with the input. Pass an array of its own.")
+    return out

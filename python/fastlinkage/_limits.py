@@ -1,0 +1,195 @@
+"""The limits of a call: threads, memory, time and cancellation, and its progress."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple, Self
+
+from fastlinkage import _core
+from fastlinkage._options import integer, number, optional_import
+
+Progress = bool | Callable[[int, int], object] | None
+Memory = int | float | str | None
+
+_PROGRESS_STEPS = 1000
+_MOST_BYTES = 2**63
+# The core grants less than this without a look at the machine, so it need not be asked.
+_UNQUERIED_BYTES = 16_000_000
+
+
+class Cancelled(Exception):
+    """The ``cancel`` event of :func:`limits` was set."""
+
+    __module__ = "fastlinkage"
+
+
+class _Limits(NamedTuple):
+    n_threads: int | None = None
+    max_memory: int | None = None
+    deadline: float = math.inf
+    events: tuple[threading.Event, ...] = ()
+
+
+_UNLIMITED = _Limits()
+_current = ContextVar("fastlinkage.limits", default=_UNLIMITED)
+
+
+def _bytes(max_memory: object) -> int:
+    size = math.nan
+    if isinstance(max_memory, str):
+        pattern = r"\s*(\d+\.?\d*(?:e\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*"
+        if match := re.fullmatch(pattern, max_memory.lower()):
+            power = "kmgt".index(match[2]) + 1 if match[2] else 0
+            size = round(min(float(match[1]) * (1024 if match[3] else 1000) ** power, _MOST_BYTES))
+    elif isinstance(max_memory, numbers.Real) and not isinstance(max_memory, bool):
+        size = min(float(max_memory), _MOST_BYTES)
+    if not size >= 1:
+        raise ValueError(
+            f'max_memory must be a positive number of bytes, or a size such as "2GB" or "512MiB", '
+            f"but is {max_memory!r}."
+        )
+    return int(size)
+
+
+def _threads(n_threads: object) -> int:
+    return integer(n_threads, "n_threads", least=1, hint="Pass None to use every CPU.")
+
+
+@contextmanager
+def limits(
+    n_threads: int | None = None,
+    max_memory: Memory = None,
+    timeout: float | None = None,
+    cancel: threading.Event | None = None,
+) -> Iterator[None]:
+    """Set limits for every call inside a ``with`` block.
+
+    The limits live in a context variable, so they follow an asyncio task and do not bind other
+    threads. Blocks nest: an inner one replaces the threads and the memory that it names, and
+    stays under the outer timeout and event. A call's own arguments come first.
+
+    Parameters
+    ----------
+    n_threads : int, optional
+        The most threads that a call uses, its caller's included. By default
+        ``FASTLINKAGE_NUM_THREADS``, then ``OMP_NUM_THREADS``, then the CPUs allowed.
+    max_memory : int or str, optional
+        What a call may allocate, in bytes or as ``"2GB"``. Its input does not count. By default
+        half of the machine's, the container's or the address space's limit, whichever is least.
+    timeout : float, optional
+        Seconds from the start of the block, after which calls raise `TimeoutError`.
+    cancel : threading.Event, optional
+        Once it is set, calls raise :class:`Cancelled`.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> with fl.limits(n_threads=2, max_memory="1GB", timeout=60):
+    ...     fl.pdist([[0, 0], [3, 4]])
+    array([5.])
+    """
+    inner = _current.get()
+    if n_threads is not None:
+        inner = inner._replace(n_threads=_threads(n_threads))
+    if max_memory is not None:
+        inner = inner._replace(max_memory=_bytes(max_memory))
+    if timeout is not None:
+        deadline = time.monotonic() + number(timeout, "timeout", least=0, finite=False)
+        inner = inner._replace(deadline=min(deadline, inner.deadline))
+    if cancel is not None:
+        if not callable(getattr(cancel, "is_set", None)):
+            raise TypeError(f"cancel must be a threading.Event, but is {cancel!r}.")
+        inner = inner._replace(events=(*inner.events, cancel))
+    token = _current.set(inner)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+class Call:
+    """One public call: its limits and its progress. Every kernel of the core takes it first."""
+
+    __slots__ = ("_bar", "_done", "_limits", "_report", "_span", "held", "max_memory", "n_threads")
+
+    def __init__(
+        self, n_threads: int | None = None, progress: Progress = False, max_memory: Memory = None
+    ) -> None:
+        self._limits = outer = _current.get()
+        self.n_threads = outer.n_threads if n_threads is None else _threads(n_threads)
+        self.max_memory = outer.max_memory if max_memory is None else _bytes(max_memory)
+        self.held = 0
+        self._span = (0.0, 1.0)
+        self._done = 0
+        self._bar: Any = None
+        self._report: Callable[[int, int], object] | None = None
+        if progress is False or progress is None:
+            return
+        if callable(progress):
+            self._report = progress
+        elif isinstance(progress, numbers.Integral) or type(progress).__name__.startswith("bool"):
+            self._report = self._draw if progress else None
+        else:
+            raise TypeError(
+                f"progress must be True, False or a function of (done, total), but is {progress!r}."
+            )
+
+    def __enter__(self) -> Self:
+        if self._report is not None or self._limits is not _UNLIMITED:
+            self.poll()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if self._report is not None and kind is None:
+            self._report(_PROGRESS_STEPS, _PROGRESS_STEPS)
+        if self._bar is not None:
+            self._bar.close()
+
+    def _draw(self, done: int, total: int) -> None:
+        if self._bar is None:
+            tqdm = optional_import("tqdm.auto", "progress", "progress=True").tqdm
+            self._bar = tqdm(total=total, bar_format="{l_bar}{bar}| {elapsed}<{remaining}")
+        self._bar.update(done - self._bar.n)
+
+    def stage(self, start: float, end: float) -> None:
+        """Let the kernels that follow fill this stretch of the progress, from 0 to 1."""
+        self._span = (start, end)
+        self.poll()
+
+    def poll(self, share: float = 0.0) -> bool:
+        """Report this share of the stage as done, and raise if the call must stop.
+
+        Returns whether anything, Ctrl-C included, could come of polling again.
+        """
+        _, _, deadline, events = self._limits
+        if any(event.is_set() for event in events):
+            raise Cancelled("The cancel event of fastlinkage.limits() was set.")
+        if time.monotonic() >= deadline:
+            raise TimeoutError("The timeout of fastlinkage.limits() has passed.")
+        if self._report is not None:
+            start, end = self._span
+            done = int((start + share * (end - start)) * _PROGRESS_STEPS)
+            self._done = max(self._done, min(done, _PROGRESS_STEPS - 1))
+            self._report(self._done, _PROGRESS_STEPS)
+            return True
+        is_main = threading.current_thread() is threading.main_thread()
+        return is_main or bool(events) or deadline < math.inf
+
+    def hold(self, n_bytes: int) -> None:
+        """Count an array that Python is about to allocate against the budget, or refuse it."""
+        # A small array cannot hurt. Leaving it to the kernel's own plan lets the refusal state
+        # the need of the whole call.
+        if n_bytes >= _UNQUERIED_BYTES:
+            self.reserve(n_bytes)
+        self.held += n_bytes
+
+    def reserve(self, n_bytes: int) -> None:
+        """Raise `MemoryError` unless this much more fits the budget and is free."""
+        _core.reserve(self, min(n_bytes, _MOST_BYTES))

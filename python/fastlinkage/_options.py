@@ -1,0 +1,94 @@
+"""Checks on the options that are not arrays, so that each kind of mistake has one message."""
+
+from __future__ import annotations
+
+import importlib
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Collection
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+_FLOAT64 = np.dtype(np.float64)
+
+
+def choice(value: object, argument: str, known: Collection[str]) -> str:
+    if isinstance(value, str) and value in known:
+        return value
+    kind = ValueError if isinstance(value, str) else TypeError
+    raise kind(f"{argument} must be one of {', '.join(map(repr, known))}, but is {value!r}.")
+
+
+def integer(value: object, argument: str, *, least: int, hint: str = "") -> int:
+    """A whole number that fits 63 bits. Larger ones are as good as infinite, and are capped."""
+    wanted = f"{argument} must be an integer of at least {least}, but is {value!r}. {hint}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(wanted.strip())
+    if int(value) < least:
+        raise ValueError(wanted.strip())
+    return min(int(value), sys.maxsize)
+
+
+def number(
+    value: object,
+    argument: str,
+    *,
+    least: float = -math.inf,
+    above: float | None = None,
+    finite: bool = True,
+) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{argument} must be a number, but is {value!r}.")
+    result = float(value)
+    if math.isnan(result) or (finite and math.isinf(result)):
+        raise ValueError(f"{argument} must be a {'finite ' * finite}number, but is {result}.")
+    if result < least or (above is not None and result <= above):
+        bound = f"at least {least}" if above is None else f"greater than {above}"
+        raise ValueError(f"{argument} must be {bound}, but is {value}.")
+    return result
+
+
+def float_dtype(dtype: Any) -> np.dtype[Any]:
+    if dtype is np.float64:
+        return _FLOAT64
+    try:
+        parsed: np.dtype[Any] | None = np.dtype(dtype)
+    except (TypeError, ValueError):
+        parsed = None
+    if parsed is None or parsed not in (np.float64, np.float32):
+        raise TypeError(f"dtype must be float64 or float32, but is {dtype!r}.")
+    return parsed
+
+
+def seed_of(random_state: int | np.random.Generator | np.random.RandomState | None) -> int:
+    """A seed of 64 bits. A generator is advanced, so that the next call draws another."""
+    if isinstance(random_state, np.random.Generator | np.random.RandomState):
+        return int.from_bytes(random_state.bytes(8), "little")
+    if random_state is not None:
+        integer(random_state, "random_state", least=0, hint="A NumPy generator will do too.")
+    return int(np.random.SeedSequence(random_state).generate_state(1, np.uint64)[0])
+
+
+def optional_import(module: str, extra: str, feature: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{feature} needs {module.partition('.')[0]}. "
+            f'Install it with: pip install "fastlinkage[{extra}]"'
+        ) from error
+
+
+def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+    """Warn at the first line outside this package."""
+    level = 2
+    frame: FrameType | None = sys._getframe(1)
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "fastlinkage":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,211 @@
+//! Distances that are given, as a condensed vector or a square matrix, and their validation.
+//!
+//! The condensed form lists the pairs (i, j) with i < j, row by row.
+
+use std::ops::Range;
+
+use super::{Floats, Lookup};
+use crate::runtime::{Context, Error, Lanes, Real, Result, Simd, dispatch, prefetch};
+
+/// Negatives, asymmetry and a diagonal are forgiven up to this many epsilons of the largest entry.
+const FORGIVEN_EPSILONS: f64 = 8.0;
+const TASK_ROWS: usize = 64;
+
+pub fn pair_count(n: usize) -> usize {
+    n.saturating_mul(n.saturating_sub(1)) / 2
+}
+
+/// Where the pair (i, i + 1) is in a condensed vector of n items.
+#[inline(always)]
+pub fn row_start(n: usize, i: usize) -> usize {
+    i * (2 * n - i - 1) / 2
+}
+
+/// Cuts a condensed vector of n items into groups of `step` rows.
+pub fn split_rows<T>(
+    mut values: &mut [T],
+    n: usize,
+    step: usize,
+) -> impl Iterator<Item = (Range<usize>, &mut [T])> {
+    (0..n).step_by(step).filter_map(move |start| {
+        let end = n.min(start + step);
+        Some((start..end, values.split_off_mut(..row_start(n, end) - row_start(n, start))?))
+    })
+}
+
+/// What a pass has seen of the entries.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Extremes {
+    /// At most zero, and −∞ if an entry was not finite.
+    pub least: f64,
+    pub greatest: f64,
+}
+
+impl Extremes {
+    pub fn of<T: Real>(values: &[T]) -> Self {
+        #[inline(always)]
+        fn scan<S: Simd, T: Real>(simd: S, values: &[T]) -> Extremes {
+            let zero = Lanes::splat(simd, T::ZERO);
+            let (mut least, mut greatest, mut spoiled) = (zero, zero, zero);
+            for values in values.chunks(Lanes::<S, T>::COUNT) {
+                let x = Lanes::load_or(simd, values, T::ZERO);
+                (least, greatest, spoiled) =
+                    (least.min(x), greatest.max(x), x.mul_add(zero, spoiled));
+            }
+            let least = if spoiled.sum() == T::ZERO { least.least() } else { -T::INFINITY };
+            Extremes { least: least.to_f64(), greatest: greatest.greatest().to_f64() }
+        }
+        dispatch!(simd => scan(simd, values))
+    }
+
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        Self { least: self.least.min(other.least), greatest: self.greatest.max(other.greatest) }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Matrix<'a> {
+    pub argument: &'a str,
+    pub values: Floats<'a>,
+    pub rows: usize,
+    pub is_square: bool,
+    /// The machine epsilon of the type that the caller stored the entries in.
+    pub epsilon: f64,
+}
+
+impl<'a> Matrix<'a> {
+    pub fn condensed<T: Real>(argument: &'a str, values: &'a [T], rows: usize) -> Self {
+        Self { argument, values: Floats::of(values), rows, is_square: false, epsilon: T::EPSILON }
+    }
+
+    /// Where the pair (i, j) is, for i < j.
+    #[inline(always)]
+    fn place(&self, i: usize, j: usize) -> usize {
+        if self.is_square { i * self.rows + j } else { row_start(self.rows, i) + j - i - 1 }
+    }
+
+    /// The entries (i, j) for the j in `columns`, which all lie beyond i.
+    #[inline(always)]
+    pub fn row(&self, i: usize, columns: Range<usize>) -> Floats<'a> {
+        self.values.slice(self.place(i, columns.start)..self.place(i, columns.end))
+    }
+
+    /// The distance between two different items. A forgiven negative reads as zero.
+    #[inline(always)]
+    pub fn get(&self, i: usize, j: usize) -> f64 {
+        let value = self.values.get(self.place(i.min(j), i.max(j)));
+        if value > 0.0 { value } else { 0.0 }
+    }
+
+    /// Asks for the entry of two different items, ahead of its use.
+    #[inline(always)]
+    pub fn prefetch(&self, i: usize, j: usize) {
+        let place = self.place(i.min(j), i.max(j));
+        match self.values {
+            Floats::F32(values) => prefetch(values, place),
+            Floats::F64(values) => prefetch(values, place),
+        }
+    }
+
+    /// Checks every entry.
+    pub fn check(&self, ctx: Context<'_>) -> Result<Extremes> {
+        let extremes = self.extremes(ctx)?;
+        self.judge(ctx, extremes)?;
+        Ok(extremes)
+    }
+
+    /// Checks only that a square matrix is symmetric, with a zero diagonal.
+    pub fn check_shape(&self, ctx: Context<'_>) -> Result<()> {
+        let Extremes { least, greatest } = self.extremes(ctx)?;
+        let largest = if least.is_finite() { greatest.max(-least) } else { 0.0 };
+        self.require_symmetry(ctx, FORGIVEN_EPSILONS * self.epsilon * largest)
+    }
+
+    fn extremes(&self, ctx: Context<'_>) -> Result<Extremes> {
+        let n = self.rows;
+        let parts = ctx.for_work(pair_count(n)).map(n.div_ceil(TASK_ROWS), |part| {
+            let rows = part * TASK_ROWS..n.min((part + 1) * TASK_ROWS);
+            let of = |values| match values {
+                Floats::F32(values) => Extremes::of(values),
+                Floats::F64(values) => Extremes::of(values),
+            };
+            Ok(if self.is_square {
+                rows.map(|i| of(self.row(i, i + 1..n))).fold(Extremes::default(), Extremes::and)
+            } else {
+                of(self.values.slice(row_start(n, rows.start)..row_start(n, rows.end)))
+            })
+        })?;
+        Ok(parts.into_iter().fold(Extremes::default(), Extremes::and))
+    }
+
+    /// Completes the check, after a pass that has seen every pair (i, j) with i < j.
+    pub fn judge(&self, ctx: Context<'_>, extremes: Extremes) -> Result<()> {
+        let is_finite = extremes.least > f64::NEG_INFINITY;
+        let tolerance = FORGIVEN_EPSILONS * self.epsilon * extremes.greatest;
+        if !is_finite || extremes.least < -tolerance {
+            for i in 0..self.rows {
+                ctx.check()?;
+                for j in i + 1..self.rows {
+                    let value = self.values.get(self.place(i, j));
+                    if !value.is_finite() || (is_finite && value < -tolerance) {
+                        let argument = self.argument.to_owned();
+                        return Err(Error::BadDistance { argument, pair: (i, j), value });
+                    }
+                }
+            }
+        }
+        if self.is_square { self.require_symmetry(ctx, tolerance) } else { Ok(()) }
+    }
+
+    fn require_symmetry(&self, ctx: Context<'_>, tolerance: f64) -> Result<()> {
+        let (n, argument) = (self.rows, self.argument);
+        let entries = |i: usize, j: usize| {
+            (self.values.get(i * n + j), if i == j { 0.0 } else { self.values.get(j * n + i) })
+        };
+        let faults = ctx.for_work(n * n).map(n.div_ceil(TASK_ROWS), |part| {
+            let rows = part * TASK_ROWS..n.min((part + 1) * TASK_ROWS);
+            let agree = |i, j| {
+                let (above, below) = entries(i, j);
+                above == below || (above - below).abs() <= tolerance
+            };
+            // Column by column, so that the mirrored entries are read in runs.
+            let is_sound =
+                (rows.start..n).all(|j| (rows.start..rows.end.min(j + 1)).all(|i| agree(i, j)));
+            let mut pairs = rows.flat_map(|i| (i..n).map(move |j| (i, j)));
+            Ok(if is_sound { None } else { pairs.find(|&(i, j)| !agree(i, j)) })
+        })?;
+        let Some((i, j)) = faults.into_iter().flatten().next() else { return Ok(()) };
+        let (above, below) = entries(i, j);
+        Err(if !below.is_finite() {
+            Error::NotFinite { argument: argument.to_owned(), row: j, column: i, value: below }
+        } else if i == j {
+            Error::Invalid(format!(
+                "{argument} must have a zero diagonal, but has {above:?} at row {i}, column {i}. \
+                 If it holds similarities, turn them into distances first."
+            ))
+        } else {
+            Error::Invalid(format!(
+                "{argument} must be symmetric, but has {above:?} at row {i}, column {j} and \
+                 {below:?} at row {j}, column {i}. Pass ({argument} + {argument}.T) / 2 if the \
+                 mean of the two will do."
+            ))
+        })
+    }
+}
+
+impl Lookup for Matrix<'_> {
+    fn count(&self) -> usize {
+        self.rows
+    }
+
+    fn distances(&self, from: usize, to: &[u32], out: &mut [f64]) {
+        for (out, &to) in out.iter_mut().zip(to) {
+            *out = if to as usize == from { 0.0 } else { self.get(from, to as usize) };
+        }
+    }
+
+    fn cost(&self) -> usize {
+        16
+    }
+}

@@ -1,0 +1,67 @@
+//! A metric as the caller names it, with its arguments. Python resolves aliases and defaults.
+
+use super::counts::Coefficient;
+use crate::runtime::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum MetricKind {
+    Euclidean,
+    SqEuclidean,
+    Cityblock,
+    Chebyshev,
+    Minkowski(f64),
+    Cosine,
+    Correlation,
+    BrayCurtis,
+    Canberra,
+    Hamming,
+    JensenShannon,
+    Boolean(Coefficient),
+}
+
+impl MetricKind {
+    pub fn named(name: &str, p: f64) -> Result<Self> {
+        Ok(match (name, p) {
+            ("euclidean" | "seuclidean" | "mahalanobis", _) | ("minkowski", 2.0) => Self::Euclidean,
+            ("sqeuclidean", _) => Self::SqEuclidean,
+            ("cityblock", _) | ("minkowski", 1.0) => Self::Cityblock,
+            ("chebyshev", _) | ("minkowski", f64::INFINITY) => Self::Chebyshev,
+            ("minkowski", _) => Self::Minkowski(p),
+            ("cosine", _) => Self::Cosine,
+            ("correlation", _) => Self::Correlation,
+            ("braycurtis", _) => Self::BrayCurtis,
+            ("canberra", _) => Self::Canberra,
+            ("hamming", _) => Self::Hamming,
+            ("jensenshannon", _) => Self::JensenShannon,
+            ("dice", _) => Self::Boolean(Coefficient::Dice),
+            ("jaccard", _) => Self::Boolean(Coefficient::Jaccard),
+            ("rogerstanimoto", _) => Self::Boolean(Coefficient::RogersTanimoto),
+            ("russellrao", _) => Self::Boolean(Coefficient::RussellRao),
+            ("sokalsneath", _) => Self::Boolean(Coefficient::SokalSneath),
+            ("yule", _) => Self::Boolean(Coefficient::Yule),
+            _ => return Err(Error::Invalid(format!("metric {name:?} is unknown."))),
+        })
+    }
+
+    /// Whether the distance is a squared Euclidean one, between rows that may be normalised first.
+    pub fn is_quadratic(self) -> bool {
+        matches!(self, Self::SqEuclidean | Self::Cosine | Self::Correlation)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Metric<'a> {
+    pub kind: MetricKind,
+    /// SciPy's `w`: a weight for each column's term.
+    pub weights: Option<&'a [f64]>,
+    /// Euclidean only: a divisor for each column. These are the roots of SciPy's `V`.
+    pub deviations: Option<&'a [f64]>,
+    /// Euclidean only: a square matrix that then multiplies each row. Its Gram matrix is `VI`.
+    pub whitening: Option<&'a [f64]>,
+}
+
+impl From<MetricKind> for Metric<'_> {
+    fn from(kind: MetricKind) -> Self {
+        Self { kind, weights: None, deviations: None, whitening: None }
+    }
+}

@@ -1,0 +1,30 @@
+//! Distances between rows: the metrics, the tile kernel that computes them, and their matrices.
+//!
+//! A method takes [`Data`], makes a [`Space`] of it, and consumes tiles. It then works for every
+//! metric, and for a precomputed matrix too.
+
+mod counts;
+mod formula;
+mod frame;
+mod matrix;
+mod metric;
+mod pairwise;
+mod panels;
+mod prepare;
+mod reduce;
+mod space;
+mod square;
+mod table;
+mod tile;
+
+pub use formula::Lookup;
+pub use frame::Frame;
+pub use matrix::{Extremes, Matrix, pair_count, row_start, split_rows};
+pub use metric::{Metric, MetricKind};
+pub use pairwise::{cdist, fill_condensed, pdist};
+pub use panels::{PANEL, Panels};
+pub use reduce::{first_minimum, squared_distance};
+pub use space::{Arithmetic, Data, SCIPY_ROWS, Space};
+pub use square::{to_condensed, to_square};
+pub use table::{Floats, Table};
+pub use tile::{dot_products, squared_distances};

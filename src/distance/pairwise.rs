@@ -1,0 +1,92 @@
+//! `pdist` and `cdist`: the tile kernel with a consumer that stores.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::{Arithmetic, Metric, Panels, Space, Table, pair_count, row_start, split_rows};
+use crate::runtime::{Context, Real, Result};
+
+/// Rows in one task.
+const TASK_ROWS: usize = 64;
+const ADVICE: &str = "pass dtype=float32, or fewer rows at a time";
+
+/// Fills the condensed vector `out`. Returns whether `T` could hold every distance.
+pub fn pdist<T: Real>(
+    ctx: Context<'_>,
+    table: Table<'_>,
+    metric: Metric<'_>,
+    out: &mut [T],
+) -> Result<bool> {
+    ctx.reserve(2 * Panels::<T>::bytes(table.rows, table.columns + 1), ADVICE)?;
+    let space = Space::new(ctx, &[table], metric, Arithmetic::for_rows(table.rows))?;
+    let in_range = AtomicBool::new(true);
+    ctx.stage(1.0, out.len());
+    fill_condensed(ctx, &space, out, &|distances, out| store(&space, distances, out, &in_range))?;
+    Ok(in_range.into_inner())
+}
+
+/// Receives a run of distances in internal units, and writes what is stored for them.
+type Store<'a, T, U> = &'a (dyn Fn(&[T], &mut [U]) + Sync);
+
+/// Computes every pair of the space once. Advances by one unit a pair.
+pub fn fill_condensed<T: Real, U: Real>(
+    ctx: Context<'_>,
+    space: &Space<'_, T>,
+    out: &mut [U],
+    store: Store<'_, T, U>,
+) -> Result<()> {
+    let n = space.len();
+    let ctx = ctx.for_work(pair_count(n).saturating_mul(space.cost()));
+    let panels = space.pack(ctx, n, |at| at)?;
+    ctx.for_items(split_rows(out, n, TASK_ROWS), |(part, out)| {
+        let rows: Vec<_> = part.clone().map(|i| space.row(i)).collect();
+        space.sweep(ctx, &rows, &panels, part.start + 1..n, &mut |r, first, keys| {
+            let i = part.start + r;
+            let skipped = (i + 1).saturating_sub(first);
+            let Some(keys) = keys.get_mut(skipped..) else { return };
+            space.finish(keys);
+            let at = row_start(n, i) - row_start(n, part.start) + first + skipped - i - 1;
+            store(keys, &mut out[at..at + keys.len()]);
+        })?;
+        ctx.advance(out.len());
+        Ok(())
+    })
+}
+
+/// Fills `out` with a row for each row of `a`. Returns whether `T` could hold every distance.
+pub fn cdist<T: Real>(
+    ctx: Context<'_>,
+    a: Table<'_>,
+    b: Table<'_>,
+    metric: Metric<'_>,
+    out: &mut [T],
+) -> Result<bool> {
+    ctx.reserve(Panels::<T>::bytes(a.rows + 2 * b.rows, a.columns + 1), ADVICE)?;
+    let space = Space::new(ctx, &[a, b], metric, Arithmetic::for_rows(a.rows.max(b.rows)))?;
+    let ctx = ctx.for_work(out.len().saturating_mul(space.cost()));
+    let panels = space.pack(ctx, b.rows, |at| a.rows + at)?;
+    let in_range = AtomicBool::new(true);
+    ctx.stage(1.0, a.rows);
+    let step = TASK_ROWS.min(a.rows.div_ceil(8)).max(1);
+    ctx.for_items(out.chunks_mut(step * b.rows.max(1)).enumerate(), |(part, out)| {
+        let rows: Vec<_> = (0..out.len() / b.rows).map(|r| space.row(part * step + r)).collect();
+        space.sweep(ctx, &rows, &panels, 0..b.rows, &mut |r, first, keys| {
+            space.finish(keys);
+            store(&space, keys, &mut out[r * b.rows + first..][..keys.len()], &in_range);
+        })?;
+        ctx.advance(rows.len());
+        Ok(())
+    })?;
+    Ok(in_range.into_inner())
+}
+
+fn store<T: Real>(space: &Space<'_, T>, distances: &[T], out: &mut [T], in_range: &AtomicBool) {
+    if space.exponent() == 0 {
+        return out.copy_from_slice(distances);
+    }
+    for (out, &distance) in out.iter_mut().zip(distances) {
+        *out = T::from_f64(space.to_caller(distance.to_f64()));
+        if *out != distance && (*out == T::ZERO || *out == T::INFINITY) {
+            in_range.store(false, Relaxed);
+        }
+    }
+}

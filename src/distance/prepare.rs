@@ -1,0 +1,300 @@
+//! From the caller's rows to the rows that a formula reads.
+//!
+//! Whatever can be done once for a row is done here: units, weights, whitening, unit length, packed
+//! bits. That turns nine of the metrics into one Euclidean kernel.
+
+use super::counts::{Coefficient, Counts};
+use super::formula::Formula;
+use super::frame::{Convert, convert_rows, narrow};
+use super::space::{Finish, Rows, Undefined};
+use super::{Arithmetic, Frame, Metric, MetricKind, Space, Table};
+use crate::runtime::{Context, Error, Real, Result, binary_exponent, times_power_of_two};
+
+struct Preparation<'c, 't, 'a> {
+    ctx: Context<'c>,
+    tables: &'t [Table<'a>],
+    metric: Metric<'t>,
+    as_scipy: bool,
+    frame: Frame,
+    d: usize,
+}
+
+pub fn prepare<'a, T: Real>(
+    ctx: Context<'_>,
+    tables: &[Table<'a>],
+    metric: Metric<'_>,
+    arithmetic: Arithmetic,
+) -> Result<Space<'a, T>> {
+    let (frame, d) = (Frame::of::<T>(ctx, tables)?, tables[0].columns);
+    let as_scipy = arithmetic == Arithmetic::AsScipy;
+    let job = Preparation { ctx, tables, metric, as_scipy, frame, d };
+    let mut space = match metric.kind {
+        MetricKind::Euclidean | MetricKind::SqEuclidean => job.norm(2.0),
+        MetricKind::Cityblock => job.norm(1.0),
+        MetricKind::Chebyshev => job.norm(f64::INFINITY),
+        MetricKind::Minkowski(p) => job.norm(p),
+        MetricKind::Cosine | MetricKind::Correlation => job.angle(),
+        MetricKind::BrayCurtis | MetricKind::Canberra => job.ratio(),
+        MetricKind::JensenShannon => job.distribution(),
+        MetricKind::Hamming => job.hamming(),
+        MetricKind::Boolean(coefficient) => job.counts(coefficient),
+    }?;
+    let is_weightless = d == 0 || metric.weights.is_some_and(|w| w.iter().all(|&w| w == 0.0));
+    if is_weightless && matches!(space.undefined, Undefined::Never) {
+        space.undefined = Undefined::Perhaps;
+    }
+    Ok(space)
+}
+
+impl<'a> Preparation<'_, '_, 'a> {
+    fn weights<T: Real>(&self) -> Vec<T> {
+        (0..self.d).map(|k| T::from_f64(self.metric.weights.map_or(1.0, |w| w[k]))).collect()
+    }
+
+    fn space<T: Real>(
+        &self,
+        formula: Formula<'a, T>,
+        width: usize,
+        convert: Convert<'_, T>,
+    ) -> Result<Space<'a, T>> {
+        let rows = Rows::Owned(convert_rows(self.ctx, self.tables, width, convert)?);
+        let len = self.tables.iter().map(|table| table.rows).sum();
+        Ok(Space::from_rows(rows, len, width, formula))
+    }
+
+    /// The rows in a frame, without a copy if they are there already.
+    fn framed<T: Real>(&self, formula: Formula<'a, T>, frame: &Frame) -> Result<Space<'a, T>> {
+        if let ([table], true) = (self.tables, frame.is_identity())
+            && let Some(values) = table.values.as_slice()
+        {
+            return Ok(Space::from_rows(Rows::Borrowed(values), table.rows, self.d, formula));
+        }
+        self.space(formula, self.d, &|row, out| {
+            frame.enter(row);
+            narrow(row, out);
+        })
+    }
+
+    /// The factor for each column that stands for its weight or deviation under the p-norm.
+    fn factors(&self, p: f64) -> Option<Vec<f64>> {
+        let root = |w: f64| if w == 0.0 { 0.0 } else { w.powf(1.0 / p) };
+        match (self.metric.weights, self.metric.deviations) {
+            (Some(weights), _) => Some(weights.iter().map(|&w| root(w)).collect()),
+            (_, Some(deviations)) => Some(deviations.iter().map(|s| 1.0 / s).collect()),
+            _ => None,
+        }
+    }
+
+    fn norm<T: Real>(&self, p: f64) -> Result<Space<'a, T>> {
+        // Weights that stay outside the differences keep equal gaps equal, and so keep SciPy's ties.
+        let is_moderate = |f: &f64| *f == 0.0 || binary_exponent(*f).abs() < T::SAFE_EXPONENT / 8;
+        let factors = self.factors(p);
+        let in_formula = self.as_scipy
+            && (p == 1.0 || p == 2.0)
+            && self.metric.whitening.is_none()
+            && factors.iter().flatten().all(is_moderate);
+        let weights = || match (&factors, self.metric.deviations) {
+            _ if !in_formula => vec![T::ONE; self.d],
+            (Some(factors), Some(_)) => factors.iter().map(|f| T::from_f64(f * f)).collect(),
+            _ => self.weights(),
+        };
+        let formula = match p {
+            2.0 if in_formula => Formula::UnfusedSquares(weights()),
+            2.0 => Formula::Squares,
+            1.0 => Formula::Absolute(weights()),
+            f64::INFINITY => Formula::Largest,
+            _ => Formula::Power(T::from_f64(p)),
+        };
+        let mut space = match factors.filter(|_| !in_formula) {
+            Some(factors) => self.stretched(formula, &factors)?,
+            None => Space { exponent: self.frame.exponent, ..self.framed(formula, &self.frame)? },
+        };
+        match self.metric.kind {
+            MetricKind::Euclidean => space.finish = Finish::Root,
+            MetricKind::SqEuclidean => space.exponent *= 2,
+            _ => {}
+        }
+        Ok(space)
+    }
+
+    /// The rows with each column multiplied by its factor, and then whitened.
+    fn stretched<T: Real>(&self, formula: Formula<'a, T>, factors: &[f64]) -> Result<Space<'a, T>> {
+        let reaches = (0..self.d).map(|k| self.frame.column_reach(k) * factors[k]);
+        let reach = reaches.fold(0.0, f64::max);
+        if reach == f64::INFINITY {
+            let text = "The metric's weights make the data overflow. Scale w, V or VI.";
+            return Err(Error::Invalid(text.into()));
+        }
+        let exponent = Frame::exponent_for::<T>(reach);
+        let space = self.space(formula, self.d, &|row, out| {
+            for ((x, origin), factor) in row.iter_mut().zip(&self.frame.origin).zip(factors) {
+                *x = times_power_of_two((*x - origin) * factor, -exponent);
+            }
+            let Some(whitening) = self.metric.whitening else { return narrow(row, out) };
+            let mut whitened = vec![0.0; self.d];
+            for (&x, line) in row.iter().zip(whitening.chunks_exact(self.d)) {
+                for (sum, entry) in whitened.iter_mut().zip(line) {
+                    *sum += x * entry;
+                }
+            }
+            narrow(&whitened, out);
+        })?;
+        Ok(Space { exponent, ..space })
+    }
+
+    /// Cosine distance is half the squared distance between unit vectors. Correlation distance is
+    /// the same after each row is centred.
+    fn angle<T: Real>(&self) -> Result<Space<'a, T>> {
+        let (d, centred) = (self.d, self.metric.kind == MetricKind::Correlation);
+        let as_scipy = self.as_scipy && self.metric.weights.is_none() && T::BITS == 64;
+        let (weights, roots) = (self.weights::<f64>(), self.factors(2.0));
+        let total: f64 = weights.iter().sum();
+        let first_weighted = weights.iter().position(|&w| w > 0.0).unwrap_or(0);
+        let formula = if as_scipy { Formula::UnfusedCosine } else { Formula::Squares };
+        let mut space = self.space(formula, d + usize::from(as_scipy), &|row, out| {
+            to_ordinary_size(row);
+            if centred && d > 0 {
+                // Where an offset dwarfs the spread, removing it first is exact, and leaves a
+                // constant row exactly zero.
+                let first = row[first_weighted];
+                let is_near =
+                    |(x, w): (&f64, &f64)| *w == 0.0 || (x - first).abs() <= 1e-4 * first.abs();
+                let offset = if row.iter().zip(&weights).all(is_near) { first } else { 0.0 };
+                let mean = pairwise_sum(0..d, &|k| (row[k] - offset) * weights[k]) / total;
+                for x in row.iter_mut() {
+                    *x = *x - offset - mean;
+                }
+            }
+            for (x, root) in row.iter_mut().zip(roots.iter().flatten()) {
+                *x *= root;
+            }
+            let length = length_as_scipy(row);
+            if as_scipy {
+                narrow(row, out);
+                out[d] = T::from_f64(if length > 0.0 { length } else { f64::NAN });
+            } else {
+                for (out, x) in out.iter_mut().zip(row) {
+                    *out = T::from_f64(*x / length);
+                }
+            }
+        })?;
+        space.finish = if as_scipy { Finish::Same } else { Finish::Half };
+        space.undefined = self.first_spoiled(
+            &space,
+            if centred {
+                "is constant, so it has zero variance and no correlation with any other"
+            } else {
+                "has zero length, so it has no direction and no cosine distance"
+            },
+        );
+        Ok(space)
+    }
+
+    fn ratio<T: Real>(&self) -> Result<Space<'a, T>> {
+        let frame = self.frame.clone().unshifted::<T>();
+        if self.metric.kind == MetricKind::Canberra {
+            return self.framed(Formula::Canberra(self.weights()), &frame);
+        }
+        let weights = self.weights();
+        let mut space = self.framed(Formula::BrayCurtis(weights.clone()), &frame)?;
+        let is_empty = |row: &[T]| row.iter().zip(&weights).all(|(&x, &w)| x * w == T::ZERO);
+        let empty_rows = (0..space.len()).filter(|&i| is_empty(space.row(i))).count();
+        if empty_rows > 1 || frame.low.iter().any(|&low| low < 0.0) {
+            space.undefined = Undefined::Perhaps;
+        }
+        Ok(space)
+    }
+
+    fn distribution<T: Real>(&self) -> Result<Space<'a, T>> {
+        let mut space = self.space(Formula::JensenShannon, self.d, &|row, out| {
+            to_ordinary_size(row);
+            let total = if row.iter().any(|&x| x < 0.0) { f64::NAN } else { row.iter().sum() };
+            for (out, x) in out.iter_mut().zip(row) {
+                *out = T::from_f64(*x / total);
+            }
+        })?;
+        space.finish = Finish::Root;
+        space.undefined = self.first_spoiled(
+            &space,
+            "has a negative value or sums to zero, so it is no distribution and has no \
+             Jensen-Shannon distance",
+        );
+        Ok(space)
+    }
+
+    fn hamming<T: Real>(&self) -> Result<Space<'a, T>> {
+        if self.metric.weights.is_none() && self.is_boolean() {
+            return self.counts(Coefficient::Hamming);
+        }
+        self.framed(Formula::Unequal(self.weights()), &self.frame)
+    }
+
+    fn is_boolean(&self) -> bool {
+        self.tables.iter().all(|table| {
+            (0..table.rows * self.d).all(|at| matches!(table.values.get(at), 0.0 | 1.0))
+        })
+    }
+
+    fn counts<T: Real>(&self, coefficient: Coefficient) -> Result<Space<'a, T>> {
+        let on_values = coefficient == Coefficient::Dice && !self.is_boolean();
+        let weights: Vec<T> = self.weights();
+        let total = weights.iter().fold(T::ZERO, |total, &weight| total + weight);
+        let weights = (on_values || self.metric.weights.is_some()).then_some(weights);
+        let counts = Counts { coefficient, weights, total };
+        let width = counts.width(self.d);
+        let formula = Formula::Counts(counts.clone());
+        let mut space = self.space(formula, width, &|row, out| counts.prepare(row, out))?;
+        let empty_rows = (0..space.len()).filter(|&i| space.row(i)[width - 1] == T::ZERO).count();
+        let divides_by_counts = matches!(coefficient, Coefficient::Dice | Coefficient::SokalSneath);
+        if on_values || (divides_by_counts && empty_rows > 1) {
+            space.undefined = Undefined::Perhaps;
+        }
+        Ok(space)
+    }
+
+    /// The first row that its preparation filled with NaN.
+    fn first_spoiled<T: Real>(&self, space: &Space<'_, T>, fault: &str) -> Undefined {
+        let is_spoiled = |i| space.row(i).last().is_some_and(|x| x.to_f64().is_nan());
+        let places = self.tables.iter().flat_map(|t| (0..t.rows).map(|row| (t.argument, row)));
+        match places.enumerate().find(|&(i, _)| is_spoiled(i)) {
+            Some((_, (argument, row))) => Undefined::Certainly(Error::Invalid(format!(
+                "In {argument}, row {row} {fault}. Drop that row, or choose another metric."
+            ))),
+            None => Undefined::Never,
+        }
+    }
+}
+
+/// Scales one row by a power of two, for metrics that ignore its length.
+fn to_ordinary_size(row: &mut [f64]) {
+    let largest = f64::from_bits(row.iter().fold(0, |largest, x| largest.max(x.abs().to_bits())));
+    let exponent = binary_exponent(largest);
+    if exponent.abs() > f64::SAFE_EXPONENT / 4 {
+        for x in row {
+            *x = times_power_of_two(*x, -exponent);
+        }
+    }
+}
+
+/// The Euclidean length, with the even and the odd columns summed apart.
+fn length_as_scipy(row: &[f64]) -> f64 {
+    let (pairs, rest) = row.as_chunks::<2>();
+    let (even, odd) =
+        pairs.iter().fold((0.0, 0.0), |(even, odd), [a, b]| (even + a * a, odd + b * b));
+    rest.iter().fold(even + odd, |sum, x| sum + x * x).sqrt()
+}
+
+/// A sum in NumPy's order, which is how SciPy finds a row's mean.
+fn pairwise_sum(range: std::ops::Range<usize>, term: &impl Fn(usize) -> f64) -> f64 {
+    let (start, len) = (range.start, range.len());
+    if len > 128 {
+        let middle = start + len / 16 * 8;
+        return pairwise_sum(start..middle, term) + pairwise_sum(middle..range.end, term);
+    }
+    let (mut s, rest) = ([0.0; 8], start + len / 8 * 8);
+    for k in start..rest {
+        s[(k - start) % 8] += term(k);
+    }
+    let sum = ((s[0] + s[1]) + (s[2] + s[3])) + ((s[4] + s[5]) + (s[6] + s[7]));
+    (rest..range.end).fold(sum, |sum, k| sum + term(k))
+}

@@ -1,0 +1,342 @@
+//! Items with a distance between them, ready for the tile kernel.
+//!
+//! A pair has three numbers. Its *key* is what the kernel computes, and orders pairs correctly.
+//! `finish` turns keys into *distances* in internal units, which are safe to square and to sum.
+//! `to_caller` turns those into the caller's units.
+
+use std::ops::Range;
+
+use super::counts::Coefficient;
+use super::formula::{Formula, Lookup};
+use super::tile::{TILE_ROWS, Tile};
+use super::{Matrix, Metric, PANEL, Panels, Table, prepare::prepare};
+use crate::runtime::{
+    Buffer, Context, Error, Lanes, Real, Result, Simd, dispatch, times_power_of_two,
+};
+
+/// Up to this many rows, results repeat SciPy's to the last bit, and so resolve ties as it does.
+pub const SCIPY_ROWS: usize = 1000;
+/// Panels that are swept by many rows should stay in the second-level cache.
+const SWEPT_BYTES: usize = 128 << 10;
+/// Keys in one tile, which should stay in the first-level cache.
+const TILE_KEYS: usize = 2048;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Arithmetic {
+    Fastest,
+    /// SciPy's order of operations, without fused multiply-adds.
+    AsScipy,
+}
+
+impl Arithmetic {
+    pub fn for_rows(rows: usize) -> Self {
+        if rows <= SCIPY_ROWS { Self::AsScipy } else { Self::Fastest }
+    }
+}
+
+/// What a method that works under any metric is given.
+#[derive(Clone, Copy)]
+pub enum Data<'a> {
+    Observations(Table<'a>, Metric<'a>),
+    Distances(Matrix<'a>),
+}
+
+impl Data<'_> {
+    pub fn rows(&self) -> usize {
+        match self {
+            Self::Observations(table, _) => table.rows,
+            Self::Distances(matrix) => matrix.rows,
+        }
+    }
+
+    /// The most values in one row of the space. Its rows and its panels each hold that many.
+    pub fn width(&self) -> usize {
+        match self {
+            Self::Observations(table, _) => table.columns + 1,
+            Self::Distances(_) => 1,
+        }
+    }
+
+    /// The space of the data, after checking that every distance is finite and not negative.
+    pub fn space<T: Real>(&self, ctx: Context<'_>, arithmetic: Arithmetic) -> Result<Space<'_, T>> {
+        match self {
+            Self::Observations(table, metric) => {
+                let space = Space::new(ctx, &[*table], *metric, arithmetic)?;
+                space.require_defined(ctx, table.argument)?;
+                Ok(space)
+            }
+            Self::Distances(matrix) => {
+                matrix.check(ctx)?;
+                Space::of_items(matrix)
+            }
+        }
+    }
+}
+
+pub(super) enum Rows<'a, T> {
+    Borrowed(&'a [T]),
+    Owned(Buffer<T>),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Finish {
+    Same,
+    Root,
+    Half,
+}
+
+/// Whether some pair has no distance, as two rows of zeros have none under Bray-Curtis.
+pub(super) enum Undefined {
+    Never,
+    Perhaps,
+    Certainly(Error),
+}
+
+pub struct Space<'a, T> {
+    pub(super) rows: Rows<'a, T>,
+    pub(super) len: usize,
+    pub(super) width: usize,
+    pub(super) formula: Formula<'a, T>,
+    pub(super) finish: Finish,
+    pub(super) exponent: i32,
+    pub(super) undefined: Undefined,
+}
+
+impl<'a, T: Real> Space<'a, T> {
+    /// The rows of all the tables, one after another. Fails on values that are not finite.
+    pub fn new(
+        ctx: Context<'_>,
+        tables: &[Table<'a>],
+        metric: Metric<'_>,
+        arithmetic: Arithmetic,
+    ) -> Result<Self> {
+        prepare(ctx, tables, metric, arithmetic)
+    }
+
+    pub fn of_items(items: &'a dyn Lookup) -> Result<Self> {
+        let mut rows = Buffer::zeroed(items.count())?;
+        for (index, row) in rows.iter_mut().enumerate() {
+            *row = T::from_word(index as u64);
+        }
+        Ok(Self::from_rows(Rows::Owned(rows), items.count(), 1, Formula::Lookup(items)))
+    }
+
+    pub(super) fn from_rows(
+        rows: Rows<'a, T>,
+        len: usize,
+        width: usize,
+        formula: Formula<'a, T>,
+    ) -> Self {
+        let (finish, undefined) = (Finish::Same, Undefined::Never);
+        Self { rows, len, width, formula, finish, exponent: 0, undefined }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    /// Operations for one pair, roughly: a measure for [`Context::for_work`].
+    pub fn cost(&self) -> usize {
+        self.formula.cost(self.width)
+    }
+
+    /// All the prepared rows, in C order.
+    #[inline]
+    pub fn values(&self) -> &[T] {
+        match &self.rows {
+            Rows::Borrowed(values) => values,
+            Rows::Owned(values) => values,
+        }
+    }
+
+    #[inline]
+    pub fn row(&self, index: usize) -> &[T] {
+        &self.values()[index * self.width..][..self.width]
+    }
+
+    /// Whether a key is the squared Euclidean distance between two prepared rows.
+    pub fn is_euclidean(&self) -> bool {
+        matches!(self.formula, Formula::Squares)
+    }
+
+    /// For a norm other than the Euclidean: a c such that every distance is at least c times the
+    /// Euclidean distance between the rows. By Hölder's inequality it is d^(1/p − 1/2) for p > 2.
+    pub fn euclidean_floor(&self) -> Option<f64> {
+        let p = match &self.formula {
+            Formula::Absolute(weights) if weights.iter().all(|&w| w == T::ONE) => 1.0,
+            Formula::Largest => f64::INFINITY,
+            Formula::Power(p) => p.to_f64(),
+            _ => return None,
+        };
+        Some((self.width.max(1) as f64).powf((1.0 / p - 0.5).min(0.0)))
+    }
+
+    /// Whether equal rows are at distance zero.
+    pub fn is_reflexive(&self) -> bool {
+        match &self.formula {
+            Formula::Counts(counts) => {
+                counts.coefficient != Coefficient::RussellRao
+                    && !matches!(self.undefined, Undefined::Perhaps)
+            }
+            _ => true,
+        }
+    }
+
+    /// Keeps the rows with these indices, which must ascend.
+    pub fn retain(&mut self, indices: &[u32]) -> Result<()> {
+        let width = self.width;
+        if let Rows::Owned(rows) = &mut self.rows {
+            for (at, &index) in indices.iter().enumerate() {
+                rows.copy_within(index as usize * width..(index as usize + 1) * width, at * width);
+            }
+        } else {
+            let mut rows = Buffer::zeroed(indices.len() * width)?;
+            for (at, &index) in indices.iter().enumerate() {
+                rows[at * width..][..width].copy_from_slice(self.row(index as usize));
+            }
+            self.rows = Rows::Owned(rows);
+        }
+        self.len = indices.len();
+        Ok(())
+    }
+
+    /// Hands over the rows. The space is then empty, and still converts keys and distances.
+    pub fn take_rows(&mut self) -> Result<Buffer<T>> {
+        self.len = 0;
+        match std::mem::replace(&mut self.rows, Rows::Borrowed(&[])) {
+            Rows::Owned(rows) => Ok(rows),
+            Rows::Borrowed(values) => {
+                let mut rows = Buffer::zeroed(values.len())?;
+                rows.copy_from_slice(values);
+                Ok(rows)
+            }
+        }
+    }
+
+    /// Panels of the rows `index(0)`, …, `index(len - 1)`.
+    pub fn pack(
+        &self,
+        ctx: Context<'_>,
+        len: usize,
+        index: impl Fn(usize) -> usize + Sync,
+    ) -> Result<Panels<T>> {
+        Panels::pack(ctx, len, self.width, |at| self.row(index(at)))
+    }
+
+    /// The keys from `rows` to `points`, which start on a panel. Each row of `out` is
+    /// `points.len()` long, rounded up to whole panels.
+    pub fn keys(&self, rows: &[&[T]], panels: &Panels<T>, points: Range<usize>, out: &mut [T]) {
+        self.formula.fill(Tile::new(rows, panels, points, out));
+    }
+
+    /// Streams the keys from `rows` to `points` through the cache. `consume(r, first, keys)` gets
+    /// the keys from `rows[r]` to the points from `first` on, and each row's points come in order.
+    /// Some 32 to 64 rows are enough to hide the cost of reading the panels.
+    pub fn sweep(
+        &self,
+        ctx: Context<'_>,
+        rows: &[&[T]],
+        panels: &Panels<T>,
+        points: Range<usize>,
+        consume: &mut dyn FnMut(usize, usize, &mut [T]),
+    ) -> Result<()> {
+        let group = TILE_ROWS * 8 / size_of::<T>();
+        let step = SWEPT_BYTES / size_of::<T>() / self.width.max(1);
+        let step = step.clamp(1, TILE_KEYS / TILE_ROWS).next_multiple_of(PANEL);
+        let aligned = points.start / PANEL * PANEL;
+        let longest = step.min(points.end.saturating_sub(aligned).next_multiple_of(PANEL));
+        let mut keys = Buffer::zeroed(group.min(rows.len()) * longest)?;
+        let mut unchecked = 0;
+        for start in (aligned..points.end).step_by(step).filter(|_| !points.is_empty()) {
+            let (first, end) = (start.max(points.start), points.end.min(start + step));
+            let stride = (end - start).next_multiple_of(PANEL);
+            for (part, rows) in rows.chunks(group).enumerate() {
+                self.keys(rows, panels, start..end, &mut keys);
+                for (r, keys) in keys.chunks_mut(stride).take(rows.len()).enumerate() {
+                    consume(part * group + r, first, &mut keys[first - start..end - start]);
+                }
+                unchecked += stride * self.cost();
+                if unchecked > 1 << 18 {
+                    unchecked = 0;
+                    ctx.check()?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Turns keys into distances in internal units.
+    pub fn finish(&self, keys: &mut [T]) {
+        #[inline(always)]
+        fn apply<S: Simd, T: Real>(simd: S, finish: Finish, keys: &mut [T]) {
+            for keys in keys.chunks_mut(Lanes::<S, T>::COUNT) {
+                let key = Lanes::load_or(simd, keys, T::ZERO);
+                if finish == Finish::Root { key.sqrt() } else { key * key.constant(0.5) }
+                    .store(keys);
+            }
+        }
+        if self.finish != Finish::Same {
+            dispatch!(simd => apply(simd, self.finish, keys));
+        }
+    }
+
+    /// The distance for one key, in internal units.
+    #[inline]
+    pub fn distance_of(&self, key: f64) -> f64 {
+        match self.finish {
+            Finish::Same => key,
+            Finish::Root => key.sqrt(),
+            Finish::Half => key / 2.0,
+        }
+    }
+
+    /// One internal unit is two to this power of the caller's.
+    pub fn exponent(&self) -> i32 {
+        self.exponent
+    }
+
+    pub fn to_caller(&self, distance: f64) -> f64 {
+        times_power_of_two(distance, self.exponent)
+    }
+
+    /// Fails, and names the first place, if some distance is NaN, infinite or negative.
+    pub fn require_defined(&self, ctx: Context<'_>, argument: &str) -> Result<()> {
+        const ROWS: usize = 32;
+        match &self.undefined {
+            Undefined::Never => return Ok(()),
+            Undefined::Certainly(error) => return Err(error.clone()),
+            Undefined::Perhaps => {}
+        }
+        let (n, panels) = (self.len, self.pack(ctx, self.len, |at| at)?);
+        let faults = ctx.for_work(n * n / 2 * self.cost()).map(n.div_ceil(ROWS), |part| {
+            let start = part * ROWS;
+            let rows: Vec<_> = (start..n.min(start + ROWS)).map(|i| self.row(i)).collect();
+            let mut fault: Option<((usize, usize), f64)> = None;
+            self.sweep(ctx, &rows, &panels, start..n, &mut |r, first, keys| {
+                let is_sound = |key: T| key >= T::ZERO && key < T::INFINITY;
+                if keys.iter().fold(true, |sound, &key| sound & is_sound(key)) {
+                    return;
+                }
+                let mut pairs = (first..).zip(keys).map(|(j, key)| ((start + r, j), *key));
+                if let Some((pair, key)) = pairs.find(|&((i, j), key)| i < j && !is_sound(key))
+                    && fault.is_none_or(|fault| pair < fault.0)
+                {
+                    fault = Some((pair, key.to_f64()));
+                }
+            })?;
+            Ok(fault)
+        })?;
+        faults.into_iter().flatten().next().map_or(Ok(()), |(pair, value)| {
+            let argument = format!("On {argument}, the metric");
+            Err(Error::BadDistance { argument, pair, value })
+        })
+    }
+}

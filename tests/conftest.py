@@ -1,0 +1,33 @@
+import os
+import subprocess
+import sys
+import textwrap
+
+import pytest
+from hypothesis import settings
+
+pytest.register_assert_rewrite("tests.oracles")
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def run_python(pytestconfig):
+    """Run code in a new interpreter, and return what it printed. A variable of None is unset."""
+
+    def run(code, **variables):
+        environment = {k: v for k, v in (os.environ | variables).items() if v is not None}
+        process = subprocess.run(
+            [sys.executable, "-c", textwrap.dedent(code)],
+            cwd=pytestconfig.rootpath,
+            env=environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=300,
+        )
+        assert process.returncode == 0, process.stdout
+        return process.stdout.strip()
+
+    return run

@@ -1,0 +1,1 @@
+"""Inputs and independent judges, shared by tests and benchmarks. None imports fastlinkage."""
