@@ -3,3 +3,5 @@
 pub mod runtime;
 
 pub mod distance;
+
+pub mod tree;

@@ -24,3 +24,19 @@ def check_square(call: Call, data: Data) -> None: ...
 def squareform(
     call: Call, source: NDArray[np.uint8], target: NDArray[np.uint8], n: int, size: int
 ) -> None: ...
+
+# tree
+def check_tree(call: Call, z: NDArray[np.float64], argument: str) -> None: ...
+def fcluster(
+    call: Call,
+    z: NDArray[np.float64],
+    depth: int | None,
+    values: NDArray[np.float64] | None,
+    threshold: float,
+    most: int | None,
+    labels: NDArray[np.int32],
+) -> None: ...
+def inconsistent(
+    call: Call, z: NDArray[np.float64], depth: int, out: NDArray[np.float64]
+) -> None: ...
+def leaves_list(call: Call, z: NDArray[np.float64], out: NDArray[np.uint32]) -> None: ...

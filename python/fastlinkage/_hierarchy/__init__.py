@@ -1,0 +1,1 @@
+"""Trees: building them, cutting them and reading them."""
