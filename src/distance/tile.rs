@@ -126,6 +126,22 @@ impl<T: Real> Term<T> for Squares {
 }
 
 #[derive(Clone, Copy)]
+struct Gaps;
+
+impl<T: Real> Term<T> for Gaps {
+    #[inline(always)]
+    fn add<S: Simd>(
+        self,
+        sum: Lanes<S, T>,
+        a: Lanes<S, T>,
+        b: Lanes<S, T>,
+        _: usize,
+    ) -> Lanes<S, T> {
+        sum + (a - b).abs()
+    }
+}
+
+#[derive(Clone, Copy)]
 struct Products;
 
 impl<T: Real> Term<T> for Products {
@@ -150,6 +166,16 @@ pub fn squared_distances<T: Real>(
     out: &mut [T],
 ) {
     Tile::new(rows, panels, points, out).sum(Squares);
+}
+
+/// Cityblock distances, laid out as by [`squared_distances`].
+pub fn absolute_distances<T: Real>(
+    rows: &[&[T]],
+    panels: &Panels<T>,
+    points: Range<usize>,
+    out: &mut [T],
+) {
+    Tile::new(rows, panels, points, out).sum(Gaps);
 }
 
 /// Dot products, laid out as by [`squared_distances`].
