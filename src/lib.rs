@@ -5,3 +5,5 @@ pub mod runtime;
 pub mod distance;
 
 pub mod tree;
+
+pub mod kmeans;

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -40,3 +41,13 @@ def inconsistent(
     call: Call, z: NDArray[np.float64], depth: int, out: NDArray[np.float64]
 ) -> None: ...
 def leaves_list(call: Call, z: NDArray[np.float64], out: NDArray[np.uint32]) -> None: ...
+
+# kmeans
+def kmeans_fit(
+    call: Call,
+    x: Floats,
+    weights: NDArray[np.float64] | None,
+    counts: Sequence[int],
+    settings: tuple[int, str | NDArray[np.float64], int, int, float, str, bool],
+) -> list[tuple[NDArray[np.int64], NDArray[np.float64], float, int, int, bool, int]]: ...
+def kmeans_predict(call: Call, x: Floats, centers: Floats, metric: str) -> NDArray[np.int64]: ...

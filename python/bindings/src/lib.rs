@@ -6,6 +6,7 @@
 mod arrays;
 mod call;
 mod distance;
+mod kmeans;
 mod tree;
 
 use pyo3::prelude::*;
@@ -15,6 +16,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     call::register(module)?;
     distance::register(module)?;
+    kmeans::register(module)?;
     tree::register(module)?;
     // PyO3 lists every name in `__all__`, which a private module has no use for.
     module.delattr("__all__")

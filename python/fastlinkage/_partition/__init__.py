@@ -1,0 +1,1 @@
+"""Methods that give one flat partition."""

@@ -1,0 +1,246 @@
+"""k-means, spherical k-means and k-medians."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastlinkage import _core
+from fastlinkage._inputs import (
+    Floats,
+    clean,
+    finite_array,
+    observations,
+    real_array,
+    sample_weights,
+)
+from fastlinkage._limits import Call, Progress
+from fastlinkage._options import choice, integer, number, seed_of, warn
+from fastlinkage._results import Result
+
+Labels = NDArray[np.int64]
+RandomState = int | np.random.Generator | np.random.RandomState | None
+
+
+class Settings(NamedTuple):
+    """How the core runs. The defaults suit a method that makes many runs."""
+
+    seed: int
+    init: str | NDArray[np.float64] = "k-means++"
+    n_init: int = 1
+    max_iter: int = 300
+    tol: float = 1e-4
+    metric: str = "euclidean"
+    prunes: bool = True
+
+
+class Fit(NamedTuple):
+    """The core's answer. The inertia is ``scaled_inertia * 2**inertia_exponent``."""
+
+    labels: Labels
+    centers: NDArray[np.float64]
+    scaled_inertia: float
+    inertia_exponent: int
+    n_iter: int
+    converged: bool
+    n_empty: int
+
+
+def fit_each(
+    call: Call,
+    X: Floats,
+    counts: Sequence[int],
+    settings: Settings,
+    weights: NDArray[np.float64] | None = None,
+) -> list[Fit]:
+    """A fit of a clean table for each number of clusters, without warnings."""
+    fits = _core.kmeans_fit(call, X, weights, counts, settings)
+    return [Fit(fit[0], fit[1].reshape(-1, X.shape[1]), *fit[2:]) for fit in fits]
+
+
+def read_table(X: ArrayLike, call: Call, *, least_rows: int = 1) -> Floats:
+    """Observations in float64, unless they are float32: small integers have means too."""
+    array = real_array(X, "X")
+    if array.ndim == 2 and (array.dtype.kind, array.itemsize) != ("f", 4):
+        array = clean(array, call, np.dtype(np.float64))
+    return observations(array, "X", call, least_rows=least_rows)
+
+
+def nearest_centers(call: Call, X: ArrayLike, centers: Floats, metric: str = "euclidean") -> Labels:
+    """The `predict` of every method whose model is a set of centres."""
+    table = read_table(X, call, least_rows=0)
+    if table.shape[1] != centers.shape[1]:
+        raise ValueError(
+            f"X must have {centers.shape[1]} columns, as the fitted data had, but has shape "
+            f"{table.shape}."
+        )
+    if not len(table):
+        return np.empty(0, np.int64)
+    table = clean(table, call, np.result_type(table, centers))
+    return _core.kmeans_predict(call, table, clean(centers, call), metric)
+
+
+class KMeansResult(Result):
+    """The result of :func:`kmeans`.
+
+    Attributes
+    ----------
+    labels : (n,) int64 array
+        Each row's nearest centre. Among equally near ones it is the first.
+    centers : (n_clusters, d) array
+        float32 for float32 input, and otherwise float64.
+    inertia : float
+        The weighted sum, over the rows, of the squared Euclidean distance to the centre, or of
+        the cosine or cityblock distance.
+    n_iter : int
+        The iterations of the run that was kept, since its centres were last placed.
+    converged : bool
+        False if `max_iter` ended that run.
+    metric : str
+    """
+
+    labels: Labels
+    centers: Floats
+    inertia: float
+    n_iter: int
+    converged: bool
+    metric: str
+
+    def predict(
+        self, X: ArrayLike, *, n_threads: int | None = None, progress: Progress = False
+    ) -> Labels:
+        """The label of the nearest centre for each row of `X`."""
+        with Call(n_threads, progress) as call:
+            return nearest_centers(call, X, self.centers, self.metric)
+
+
+def kmeans(
+    X: ArrayLike,
+    n_clusters: int,
+    *,
+    init: str | ArrayLike = "auto",
+    n_init: int = 1,
+    max_iter: int = 300,
+    tol: float = 1e-4,
+    metric: str = "euclidean",
+    sample_weight: ArrayLike | None = None,
+    algorithm: str = "auto",
+    n_threads: int | None = None,
+    progress: Progress = False,
+    random_state: RandomState = None,
+) -> KMeansResult:
+    """Partition the rows around `n_clusters` centres.
+
+    Parameters
+    ----------
+    X : (n, d) array_like
+        Observations. float32 is measured in float32, and summed in float64.
+    n_clusters : int
+        From 1 to n.
+    init : {"auto", "k-means++", "random"} or (n_clusters, d) array_like
+        ``"auto"`` starts from greedy k-means++, and then escapes local optima by moving centres
+        from where they are of least use to where the error is largest [1]_. The others are
+        followed by Lloyd's iterations alone.
+    n_init : int
+        Runs from different starts, of which the best is kept. Given centres are run once.
+    max_iter : int
+        The most iterations in a run.
+    tol : float
+        A run ends when the squared movements of the centres add up to at most this times the
+        mean variance of the columns. With 0 it ends when no label changes.
+    metric : {"euclidean", "cosine", "cityblock"}
+        ``"cosine"`` is spherical k-means, whose centres have unit length. ``"cityblock"`` is
+        k-medians.
+    sample_weight : (n,) array_like, optional
+        A weight of 3 counts as three copies of the row. Rows of weight zero are only labelled.
+    algorithm : {"auto", "hamerly", "lloyd"}
+        ``"lloyd"`` measures every distance. The others skip most, with the same result.
+    n_threads, progress
+        See :func:`limits`. `progress` is True for a bar, or a function of ``(done, total)``.
+    random_state : int, Generator or RandomState, optional
+        The same value gives the same result on any number of threads.
+
+    Returns
+    -------
+    KMeansResult
+
+    Notes
+    -----
+    A centre that is left without points moves to the point that is farthest from its own centre.
+    With fewer distinct rows than clusters some stay empty, with a warning.
+
+    References
+    ----------
+    .. [1] B. Fritzke, "Breathing k-means", arXiv:2006.15666, 2020.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> result = fl.kmeans([[0], [1], [2], [10], [11], [12]], 2, random_state=0)
+    >>> sorted(result.centers.ravel().tolist()), result.inertia
+    ([1.0, 11.0], 4.0)
+    >>> bool(result.predict([[9]])[0] == result.labels[-1])
+    True
+    """
+    with Call(n_threads, progress) as call:
+        table = read_table(X, call)
+        k = cluster_count(n_clusters, len(table))
+        weights = sample_weights(sample_weight, len(table), allow_zero=True)
+        settings = Settings(
+            init=_start(init, (k, table.shape[1])),
+            n_init=integer(n_init, "n_init", least=1),
+            max_iter=integer(max_iter, "max_iter", least=1),
+            tol=number(tol, "tol", least=0),
+            metric=choice(metric, "metric", ("euclidean", "cosine", "cityblock")),
+            prunes=choice(algorithm, "algorithm", ("auto", "hamerly", "lloyd")) != "lloyd",
+            seed=seed_of(random_state),
+        )
+        (fit,) = fit_each(call, table, [k], settings, weights)
+    if fit.n_empty:
+        _warn_of_empty_clusters(fit, k)
+    centers: Any = fit.centers.astype(table.dtype, copy=False)
+    return KMeansResult(fit.labels, centers, _inertia(fit), fit.n_iter, fit.converged, metric)
+
+
+def cluster_count(n_clusters: object, n_rows: int) -> int:
+    k = integer(n_clusters, "n_clusters", least=1)
+    if k > n_rows:
+        raise ValueError(
+            f"n_clusters is {n_clusters}, but X has only {n_rows} row{'s' * (n_rows > 1)}. "
+            f"Ask for at most {n_rows}, or pass more rows."
+        )
+    return k
+
+
+def _start(init: str | ArrayLike, shape: tuple[int, int]) -> str | NDArray[np.float64]:
+    if isinstance(init, str) or init is None or callable(init):
+        return choice(init, "init", ("auto", "k-means++", "random"))
+    return finite_array(init, "init", shape, "a row for each cluster and the columns of X")
+
+
+def _warn_of_empty_clusters(fit: Fit, k: int) -> None:
+    used = k - fit.n_empty
+    if fit.converged:
+        warn(
+            f"X has only {used} distinct point{'s' * (used > 1)}, so {fit.n_empty} of the {k} "
+            f"clusters stayed empty. Lower n_clusters."
+        )
+    else:
+        warn(f"max_iter ended the run with {fit.n_empty} of the {k} clusters empty. Raise it.")
+
+
+def _inertia(fit: Fit) -> float:
+    try:
+        inertia = math.ldexp(fit.scaled_inertia, fit.inertia_exponent)
+    except OverflowError:
+        inertia = math.inf
+    if inertia == math.inf or inertia == 0 < fit.scaled_inertia:
+        warn(
+            f"The inertia is beyond the range of float64, and is reported as {inertia}. The "
+            f"labels and centres are right. Rescale X to get its value."
+        )
+    return inertia

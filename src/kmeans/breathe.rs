@@ -1,0 +1,80 @@
+//! Escapes local optima by moving centres, after Fritzke's breathing k-means (2020).
+//!
+//! A breath splits the clusters with the largest errors, iterates, removes as many centres of the
+//! least use, and iterates again. It is kept only if the inertia fell; otherwise the next breath is
+//! shallower. The bounds survive all this, so a breath costs little where nothing moves.
+
+use super::audit::{ranked, total_error};
+use super::lloyd::Lloyd;
+use crate::runtime::{Context, Real, Result};
+
+/// The centres that the first breath moves: Fritzke's choice.
+const DEPTH: usize = 5;
+/// A breath must lower the inertia by this share to keep its depth.
+const LEAST_GAIN: f64 = 1e-4;
+/// Iterations after adding centres, and after removing them. A misplaced centre shows within these.
+const ITERATIONS: (usize, usize) = (6, 12);
+/// A new centre starts this far from its parent, on the way to the parent's farthest member.
+const OFFSET: f64 = 0.05;
+
+pub fn breathe<'a, T: Real>(
+    ctx: Context<'_>,
+    mut best: Lloyd<'a, T>,
+    max_iter: usize,
+    tolerance: f64,
+) -> Result<Lloyd<'a, T>> {
+    let (points, mut audits) = (best.points, best.errors(ctx)?);
+    let k = audits.len();
+    let (mut depth, mut has_gained) =
+        (if k > 1 { DEPTH.min(k).min(points.n - k) } else { 0 }, false);
+    while depth > 0 && total_error(&audits) > 0.0 {
+        let mut trial = best.clone();
+        for &label in &ranked(&audits, |audit| audit.error)[..depth] {
+            let farthest = points.row(audits[label].farthest.1 as usize);
+            let step = |(&from, &to): (&T, &T)| from + (to - from) * T::from_f64(OFFSET);
+            trial
+                .add_center(&best.center(label).iter().zip(farthest).map(step).collect::<Vec<_>>());
+        }
+        trial.assign(ctx)?;
+        trial.run(ctx, ITERATIONS.0.min(max_iter), tolerance)?;
+        remove_least_useful(ctx, &mut trial, depth)?;
+        trial.run(ctx, ITERATIONS.1.min(max_iter), tolerance)?;
+        let trial_audits = trial.errors(ctx)?;
+        let (before, after) = (total_error(&audits), total_error(&trial_audits));
+        if after >= before * (1.0 - LEAST_GAIN) {
+            depth -= 1;
+        }
+        // Rounding alone must not decide between two labellings of one partition.
+        if after < before * (1.0 - 16.0 * T::EPSILON) {
+            (best, audits, has_gained) = (trial, trial_audits, true);
+        }
+    }
+    if has_gained {
+        // The count is of the iterations from the last centres that were placed.
+        best.n_iter = 0;
+        best.run(ctx, max_iter, tolerance)?;
+    }
+    Ok(best)
+}
+
+/// Two centres that are close each look useless, so the nearest to a removed one is spared.
+fn remove_least_useful<T: Real>(
+    ctx: Context<'_>,
+    lloyd: &mut Lloyd<'_, T>,
+    count: usize,
+) -> Result<()> {
+    let mut order = ranked(&lloyd.utilities(ctx)?, |audit| -audit.utility);
+    for _ in 0..count {
+        let (label, last) = (order.remove(0), order.len());
+        let gap = |other: usize| lloyd.points.key_between(lloyd.center(label), lloyd.center(other));
+        let gaps = order.iter().enumerate().map(|(place, &other)| (gap(other), place));
+        let nearest = gaps.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |nearest| nearest.1);
+        let heir = order.remove(nearest);
+        order.push(heir);
+        lloyd.remove_center(label, heir);
+        for other in order.iter_mut().filter(|other| **other == last) {
+            *other = label;
+        }
+    }
+    lloyd.assign(ctx).map(drop)
+}

@@ -1,0 +1,194 @@
+//! Lloyd's iterations. Between calls, every point is with its nearest centre and its bounds hold.
+
+use super::Objective;
+use super::assign::{assign_all, grouped, reassign};
+use super::audit::{Audit, Depth, audit, ranked};
+use super::cluster::Cluster;
+use super::points::Points;
+use super::scan::Bounded;
+use crate::runtime::{Context, Real, Result, filled};
+
+/// The number of iterations is not known ahead, so each fills this share of the rest of the bar.
+const ITERATION_SHARE: f64 = 0.01;
+
+#[derive(Clone)]
+pub struct Lloyd<'a, T> {
+    pub points: Points<'a, T>,
+    pub centers: Vec<T>,
+    clusters: Vec<Cluster<T>>,
+    /// At least how far each centre has moved since the last assignment.
+    shifts: Vec<f64>,
+    prunes: bool,
+    pub n_iter: usize,
+    pub converged: bool,
+}
+
+impl<'a, T: Real> Lloyd<'a, T> {
+    pub fn new(
+        ctx: Context<'_>,
+        points: Points<'a, T>,
+        centers: Vec<T>,
+        prunes: bool,
+    ) -> Result<Self> {
+        let k = centers.len() / points.d;
+        let found = assign_all(ctx.silent(), points, &centers, prunes)?;
+        let mut sizes = vec![0usize; k];
+        for bounds in &found {
+            sizes[bounds.label as usize] += 1;
+        }
+        let clusters = sizes.iter().map(|size| Cluster::with_capacity(size + size / 4));
+        let mut clusters = clusters.collect::<Result<Vec<_>>>()?;
+        for (row, &bounds) in found.iter().enumerate().filter(|&(row, _)| points.weight(row) > 0.0)
+        {
+            clusters[bounds.label as usize].push(row as u32, bounds);
+        }
+        let shifts = vec![0.0; k];
+        Ok(Self { points, centers, clusters, shifts, prunes, n_iter: 0, converged: false })
+    }
+
+    pub fn center(&self, label: usize) -> &[T] {
+        &self.centers[label * self.points.d..][..self.points.d]
+    }
+
+    pub fn n_empty(&self) -> usize {
+        self.clusters.iter().filter(|cluster| cluster.rows.is_empty()).count()
+    }
+
+    /// Iterates until the squared movements of the centres add up to at most `tolerance`.
+    pub fn run(&mut self, ctx: Context<'_>, max_iter: usize, tolerance: f64) -> Result<()> {
+        self.converged = false;
+        for iteration in 1..=max_iter {
+            ctx.stage(ITERATION_SHARE, 1);
+            self.n_iter += 1;
+            let before = self.centers.clone();
+            self.update(ctx)?;
+            let has_refilled = self.refill(ctx)?;
+            let movement = self.note_shifts(&before);
+            let (was_empty, moved) = (self.n_empty(), self.assign(ctx)?);
+            ctx.advance(1);
+            let is_whole = !has_refilled && self.n_empty() <= was_empty;
+            if (movement <= tolerance && is_whole) || (moved == 0 && iteration == max_iter) {
+                self.converged = true;
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn update(&mut self, ctx: Context<'_>) -> Result<()> {
+        let points = self.points;
+        let cost = points.d * if points.is_squared() { 4 } else { 64 } + 32;
+        let mut work = 0;
+        let clusters = self.clusters.iter_mut().zip(self.centers.chunks_exact_mut(points.d));
+        let changed = clusters.filter_map(|(cluster, center)| {
+            let backlog = cluster.backlog(points.objective) * cost;
+            work += backlog;
+            (backlog > 0).then_some(((cluster, center), backlog))
+        });
+        let groups = grouped(changed, 1 << 17);
+        ctx.for_work(work).for_items(groups, |group| {
+            group
+                .into_iter()
+                .try_for_each(|(cluster, center)| cluster.place_center(ctx, &points, center))
+        })
+    }
+
+    /// Puts the centres of empty clusters on the points that are farthest from their own, taking at
+    /// most one from each cluster. Returns whether there was any such point.
+    fn refill(&mut self, ctx: Context<'_>) -> Result<bool> {
+        if self.n_empty() == 0 {
+            return Ok(false);
+        }
+        // Rows of one direction differ from their centre by the rounding of their lengths.
+        let is_spherical = self.points.objective == Objective::Spherical;
+        let least = if is_spherical { (8.0 * T::EPSILON).powi(2) } else { 0.0 };
+        let audits = self.errors(ctx)?;
+        let donors = ranked(&audits, |audit| audit.farthest.0).into_iter();
+        let rows = donors.map(|donor| audits[donor].farthest).filter(|&(key, _)| key > least);
+        let clusters = self.clusters.iter_mut().zip(self.centers.chunks_exact_mut(self.points.d));
+        let mut has_refilled = false;
+        for ((cluster, center), (_, row)) in clusters.filter(|c| c.0.rows.is_empty()).zip(rows) {
+            center.copy_from_slice(self.points.row(row as usize));
+            cluster.forget_sums();
+            has_refilled = true;
+        }
+        Ok(has_refilled)
+    }
+
+    /// Records how far the centres are from `before`, and returns the sum of the squares.
+    fn note_shifts(&mut self, before: &[T]) -> f64 {
+        let (points, mut movement) = (self.points, 0.0);
+        let pairs = before.chunks_exact(points.d).zip(self.centers.chunks_exact(points.d));
+        for (shift, (old, new)) in self.shifts.iter_mut().zip(pairs).filter(|(_, (a, b))| a != b) {
+            let key = points.key_between(old, new);
+            *shift += points.upper_bound(key);
+            movement += points.distance_of(key).powi(2).max(f64::MIN_POSITIVE);
+        }
+        movement
+    }
+
+    /// Restores the invariant after centres were moved, added or removed. Counts the moves.
+    pub fn assign(&mut self, ctx: Context<'_>) -> Result<usize> {
+        if self.shifts.iter().all(|&shift| shift == 0.0) {
+            return Ok(0);
+        }
+        let Self { points, centers, clusters, shifts, prunes, .. } = self;
+        let moved = reassign(ctx, *points, centers, shifts, clusters, *prunes)?;
+        shifts.fill(0.0);
+        Ok(moved)
+    }
+
+    pub fn move_centers(&mut self, centers: Vec<T>) {
+        let before = std::mem::replace(&mut self.centers, centers);
+        self.note_shifts(&before);
+    }
+
+    pub fn add_center(&mut self, center: &[T]) {
+        self.centers.extend_from_slice(center);
+        self.clusters.push(Cluster::default());
+        self.shifts.push(f64::INFINITY);
+    }
+
+    /// Removes a centre, whose label goes to the last. Its members wait with `heir`, which must be
+    /// labelled as before the removal.
+    pub fn remove_center(&mut self, label: usize, heir: usize) {
+        let (d, points) = (self.points.d, self.points);
+        let gap = points.upper_bound(points.key_between(self.center(label), self.center(heir)));
+        let removed = std::mem::take(&mut self.clusters[label]);
+        for (&row, upper) in removed.rows.iter().zip(&removed.upper) {
+            let upper = (upper.to_f64() + self.shifts[label] + gap) * (1.0 + points.margin());
+            let bounds = Bounded { label: heir as u32, upper: T::from_f64(upper), lower: T::ZERO };
+            self.clusters[heir].push(row, bounds);
+        }
+        self.shifts[heir] += Points::<T>::least_distance();
+        self.clusters.swap_remove(label);
+        self.shifts.swap_remove(label);
+        let last = self.clusters.len() * d;
+        self.centers.copy_within(last.., label * d);
+        self.centers.truncate(last);
+    }
+
+    pub fn errors(&self, ctx: Context<'_>) -> Result<Vec<Audit>> {
+        audit(ctx, self.points, &self.centers, &self.clusters, Depth::Errors)
+    }
+
+    pub fn utilities(&self, ctx: Context<'_>) -> Result<Vec<Audit>> {
+        let depth = Depth::Utilities { prunes: self.prunes };
+        audit(ctx, self.points, &self.centers, &self.clusters, depth)
+    }
+
+    pub fn labels(&self, ctx: Context<'_>) -> Result<Vec<u32>> {
+        let n_members: usize = self.clusters.iter().map(|cluster| cluster.rows.len()).sum();
+        if n_members < self.points.n {
+            let found = assign_all(ctx.silent(), self.points, &self.centers, self.prunes)?;
+            return Ok(found.iter().map(|bounds| bounds.label).collect());
+        }
+        let mut labels = filled(self.points.n, 0)?;
+        for (label, cluster) in self.clusters.iter().enumerate() {
+            for &row in &cluster.rows {
+                labels[row as usize] = label as u32;
+            }
+        }
+        Ok(labels)
+    }
+}

@@ -1,0 +1,209 @@
+//! Starting centres: random rows, and greedy k-means++ (Arthur and Vassilvitskii, 2007).
+//!
+//! k-means++ draws a few trial rows in proportion to their weighted keys, and keeps the one that
+//! lowers the total most. One pass over the rows serves all trials of a step. A draw inverts the
+//! running sum, so a row of weight 3 is drawn exactly when one of three copies would be.
+
+use super::points::Points;
+use crate::distance::{PANEL, Panels};
+use crate::runtime::{Buffer, Context, Lanes, Random, Real, Result, Simd, dispatch, filled};
+
+/// Rows whose keys are summed together, and searched together by a draw.
+const BLOCK: usize = 256;
+/// Up to this size the rows are packed once. Above it each pass packs them again, a panel at a time.
+const MOST_PACKED_BYTES: u64 = 32 << 20;
+
+/// `k` different rows, drawn in proportion to their weights.
+pub fn random_rows<T: Real>(points: Points<'_, T>, k: usize, random: &mut Random) -> Vec<T> {
+    let rows = points.weights.map_or_else(Vec::new, |weights| {
+        // The first to ring, of clocks whose rates are the weights.
+        let clocks = weights.iter().map(|weight| (1.0 - random.uniform()).ln().abs() / weight);
+        let mut clocks: Vec<(f64, usize)> = clocks.zip(0..).collect();
+        clocks.select_nth_unstable_by(k - 1, |a, b| a.0.total_cmp(&b.0));
+        clocks[..k].iter().map(|clock| clock.1).collect()
+    });
+    let rows = if rows.is_empty() { random.sample(points.n, k) } else { rows };
+    rows.into_iter().flat_map(|row| points.row(row)).copied().collect()
+}
+
+/// The bytes of the panels that k-means++ would like.
+pub fn packed_bytes<T: Real>(n: usize, d: usize) -> u64 {
+    Some(Panels::<T>::bytes(n, d)).filter(|&bytes| bytes <= MOST_PACKED_BYTES).unwrap_or(0)
+}
+
+/// What all the starts on one table share.
+pub struct Seeder<'a, T> {
+    points: Points<'a, T>,
+    packed: Option<Panels<T>>,
+    weights: Option<Vec<T>>,
+}
+
+/// Room for a panel of rows, and for its keys or those of a whole block.
+struct Scratch<T> {
+    panel: Panels<T>,
+    keys: Buffer<T>,
+}
+
+impl<'a, T: Real> Seeder<'a, T> {
+    pub fn new(ctx: Context<'_>, points: Points<'a, T>, packs: bool) -> Result<Self> {
+        let packed = packs.then(|| Panels::pack(ctx, points.n, points.d, |row| points.row(row)));
+        let weights = points.weights.map(|all| all.iter().map(|&w| T::from_f64(w)).collect());
+        Ok(Self { points, packed: packed.transpose()?, weights })
+    }
+
+    fn scratch(&self, rows: usize) -> Result<Scratch<T>> {
+        let len = if self.packed.is_some() { 0 } else { PANEL };
+        let keys = Buffer::zeroed(rows * (BLOCK + PANEL))?;
+        Ok(Scratch { panel: Panels::zeroed(len, self.points.d)?, keys })
+    }
+
+    /// The keys from `rows` to one block, in lines of the returned length.
+    fn measure(&self, rows: &[&[T]], block: usize, scratch: &mut Scratch<T>) -> usize {
+        let span = block * BLOCK..self.points.n.min((block + 1) * BLOCK);
+        let stride = span.len().next_multiple_of(PANEL);
+        let (keys, part) = scratch.keys.split_at_mut(rows.len() * BLOCK);
+        if let Some(packed) = &self.packed {
+            self.points.keys(rows, packed, span, keys);
+            return stride;
+        }
+        for first in span.clone().step_by(PANEL) {
+            for row in first..span.end.min(first + PANEL) {
+                scratch.panel.set(row - first, self.points.row(row));
+            }
+            self.points.keys(rows, &scratch.panel, 0..PANEL, part);
+            for (line, part) in keys.chunks_mut(stride).zip(part.chunks(PANEL)).take(rows.len()) {
+                line[first - span.start..][..PANEL].copy_from_slice(part);
+            }
+        }
+        stride
+    }
+
+    /// Lowers the block's `least` keys to those of `rows[0]`, and writes the weighted sum that
+    /// each further row would leave.
+    fn try_rows(
+        &self,
+        rows: &[&[T]],
+        block: usize,
+        least: &mut [T],
+        sums: &mut [f64],
+        scratch: &mut Scratch<T>,
+    ) {
+        let stride = self.measure(rows, block, scratch);
+        let weights = self.weights.as_ref().map(|weights| &weights[block * BLOCK..]);
+        dispatch!(simd => lower_and_sum(simd, &scratch.keys, stride, weights, least, sums));
+    }
+
+    /// The row at which the running sum of weight times `least` passes a uniform share of its
+    /// total. `sums` has that of each block, and `latest` a centre that `least` has yet to meet.
+    fn draw(
+        &self,
+        sums: &[f64],
+        latest: &[T],
+        least: &mut [T],
+        random: &mut Random,
+        scratch: &mut Scratch<T>,
+    ) -> usize {
+        let mut rest = random.uniform() * sums.iter().sum::<f64>();
+        let block = passing(sums.iter().copied(), &mut rest);
+        let least = &mut least[block * BLOCK..];
+        let len = BLOCK.min(self.points.n - block * BLOCK);
+        self.try_rows(
+            &[latest],
+            block,
+            &mut least[..len.next_multiple_of(PANEL)],
+            &mut [],
+            scratch,
+        );
+        let masses = (0..len).map(|at| least[at].to_f64() * self.points.weight(block * BLOCK + at));
+        block * BLOCK + passing(masses, &mut rest)
+    }
+
+    pub fn greedy(&self, ctx: Context<'_>, k: usize, random: &mut Random) -> Result<Vec<T>> {
+        let (points, n_trials) = (self.points, 2 + (k as f64).ln() as usize);
+        let weights = (0..points.n).map(|row| points.weight(row));
+        let mut rest = random.uniform() * weights.clone().sum::<f64>();
+        let mut latest = points.row(passing(weights, &mut rest));
+        let mut centers = latest.to_vec();
+        let mut least = Buffer::zeroed(points.n.next_multiple_of(PANEL))?;
+        least[..points.n].fill(T::INFINITY);
+        let mut tried = filled(points.n.div_ceil(BLOCK) * n_trials, 0.0)?;
+        let (mut sums, mut scratch) = (Vec::<f64>::new(), self.scratch(1)?);
+        let blocks_per_task = (64 / points.d).clamp(4, 32);
+        let ctx = ctx.for_work(points.n * n_trials * (points.d + 2));
+        for step in 0..k * usize::from(k > 1) {
+            // The first step only measures from the first centre.
+            let mut rows = vec![latest; n_trials + 1];
+            for row in rows[1..].iter_mut().filter(|_| step > 0) {
+                *row = points.row(self.draw(&sums, latest, &mut least, random, &mut scratch));
+            }
+            let tasks = least.chunks_mut(blocks_per_task * BLOCK);
+            let tasks = tasks.zip(tried.chunks_mut(blocks_per_task * n_trials)).enumerate();
+            ctx.for_items(tasks, |(task, (least, tried))| {
+                let mut scratch = self.scratch(rows.len())?;
+                let blocks = least.chunks_mut(BLOCK).zip(tried.chunks_mut(n_trials));
+                for (block, (least, sums)) in (task * blocks_per_task..).zip(blocks) {
+                    self.try_rows(&rows, block, least, sums, &mut scratch);
+                }
+                Ok(())
+            })?;
+            let of_trial = |trial: usize| tried[trial..].iter().step_by(n_trials).copied();
+            let totals = (0..n_trials).map(|trial| (of_trial(trial).sum::<f64>(), trial));
+            let best = totals.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |best| best.1);
+            sums.clear();
+            sums.extend(of_trial(best));
+            if step > 0 {
+                latest = rows[1 + best];
+                centers.extend_from_slice(latest);
+            }
+            ctx.advance(1);
+        }
+        Ok(centers)
+    }
+}
+
+/// The place at which the masses use up `rest`, which keeps what was left before it. If rounding
+/// lets them fall short, it is the last place with any mass.
+fn passing(masses: impl Iterator<Item = f64>, rest: &mut f64) -> usize {
+    let mut last = 0;
+    for (place, mass) in masses.enumerate() {
+        if *rest < mass {
+            return place;
+        }
+        *rest -= mass;
+        last = if mass > 0.0 { place } else { last };
+    }
+    *rest = f64::INFINITY;
+    last
+}
+
+/// `least` is whole panels, and zero beyond the last row.
+#[inline(always)]
+fn lower_and_sum<S: Simd, T: Real>(
+    simd: S,
+    keys: &[T],
+    stride: usize,
+    weights: Option<&[T]>,
+    least: &mut [T],
+    sums: &mut [f64],
+) {
+    let lanes = Lanes::<S, T>::COUNT;
+    for (least, keys) in least.chunks_exact_mut(lanes).zip(keys.chunks_exact(lanes)) {
+        Lanes::load(simd, least).min(Lanes::load(simd, keys)).store(least);
+    }
+    for (sum, keys) in sums.iter_mut().zip(keys[stride..].chunks(stride)) {
+        let mut totals = [Lanes::splat(simd, T::ZERO); 2];
+        let pairs = least.chunks_exact(2 * lanes).zip(keys.chunks_exact(2 * lanes));
+        for (pair, (least, keys)) in pairs.enumerate() {
+            for v in 0..2 {
+                let mut key = Lanes::load(simd, &least[v * lanes..])
+                    .min(Lanes::load(simd, &keys[v * lanes..]));
+                if let Some(weights) = weights {
+                    let rest = weights.get((2 * pair + v) * lanes..).unwrap_or_default();
+                    key = key * Lanes::load_or(simd, rest, T::ZERO);
+                }
+                totals[v] = totals[v] + key;
+            }
+        }
+        *sum = (totals[0] + totals[1]).sum().to_f64();
+    }
+}
