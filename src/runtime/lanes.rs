@@ -72,7 +72,9 @@ impl<S: Simd, T: Real> Lanes<S, T> {
     #[inline(always)]
     pub fn store(self, out: &mut [T]) {
         if out.len() >= Self::COUNT {
-            out[..Self::COUNT].copy_from_slice(self.as_slice());
+            // SAFETY: `out` has room for every lane, and any bits are a float. `copy_from_slice`
+            // would say the same, but may stay a call.
+            unsafe { out.as_mut_ptr().cast::<T::Raw<S>>().write_unaligned(self.1) };
         } else {
             T::raw_store_part(self.0, out, self.1);
         }

@@ -85,7 +85,7 @@ macro_rules! real {
     (
         $float:ty, $word:ty, $safe:expr, $raw:ident, $mask:ident,
         $splat:ident, $add:ident, $sub:ident, $mul:ident, $div:ident, $min:ident, $max:ident,
-        $abs:ident, $sqrt:ident, $fma:ident, $lt:ident, $le:ident, $eq:ident, $select:ident,
+        $and:ident, $sqrt:ident, $fma:ident, $lt:ident, $le:ident, $eq:ident, $select:ident,
         $least:ident, $greatest:ident, $sum:ident, $load:ident, $store:ident
     ) => {
         #[allow(clippy::cast_lossless, clippy::unnecessary_cast)] // one text serves both widths
@@ -118,6 +118,11 @@ macro_rules! real {
 
             type Raw<S: Simd> = S::$raw;
             type RawMask<S: Simd> = S::$mask;
+            // The library's own goes through a function that is not always inlined.
+            #[inline(always)]
+            fn raw_abs<S: Simd>(s: S, a: S::$raw) -> S::$raw {
+                s.$and(a, s.$splat(<$float>::from_bits(<$word>::MAX >> 1)))
+            }
             forward! {
                 raw_splat(a: Self) -> S::$raw = $splat;
                 raw_add(a: S::$raw, b: S::$raw) -> S::$raw = $add;
@@ -126,7 +131,6 @@ macro_rules! real {
                 raw_div(a: S::$raw, b: S::$raw) -> S::$raw = $div;
                 raw_min(a: S::$raw, b: S::$raw) -> S::$raw = $min;
                 raw_max(a: S::$raw, b: S::$raw) -> S::$raw = $max;
-                raw_abs(a: S::$raw) -> S::$raw = $abs;
                 raw_sqrt(a: S::$raw) -> S::$raw = $sqrt;
                 raw_fma(a: S::$raw, b: S::$raw, c: S::$raw) -> S::$raw = $fma;
                 raw_lt(a: S::$raw, b: S::$raw) -> S::$mask = $lt;
@@ -146,14 +150,14 @@ macro_rules! real {
 real! {
     f64, u64, 400, f64s, m64s,
     splat_f64s, add_f64s, sub_f64s, mul_f64s, div_f64s, min_f64s, max_f64s,
-    abs_f64s, sqrt_f64s, mul_add_e_f64s, less_than_f64s, less_than_or_equal_f64s, equal_f64s,
+    and_f64s, sqrt_f64s, mul_add_e_f64s, less_than_f64s, less_than_or_equal_f64s, equal_f64s,
     select_f64s, reduce_min_f64s, reduce_max_f64s, reduce_sum_f64s,
     partial_load_f64s, partial_store_f64s
 }
 real! {
     f32, u32, 30, f32s, m32s,
     splat_f32s, add_f32s, sub_f32s, mul_f32s, div_f32s, min_f32s, max_f32s,
-    abs_f32s, sqrt_f32s, mul_add_e_f32s, less_than_f32s, less_than_or_equal_f32s, equal_f32s,
+    and_f32s, sqrt_f32s, mul_add_e_f32s, less_than_f32s, less_than_or_equal_f32s, equal_f32s,
     select_f32s, reduce_min_f32s, reduce_max_f32s, reduce_sum_f32s,
     partial_load_f32s, partial_store_f32s
 }

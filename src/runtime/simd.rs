@@ -53,6 +53,13 @@ impl Level {
         Self::of_rank(Self::rank()).unwrap_or(Self::Scalar)
     }
 
+    /// Makes a closure `FnOnce` and no more. Any other kind is called through a shim that need not
+    /// be inlined, and what is left in the shim loses its vector instructions.
+    #[inline(always)]
+    pub(crate) fn once<R, F: FnOnce() -> R>(closure: F) -> F {
+        closure
+    }
+
     pub fn current_name() -> &'static str {
         NAMES[usize::from(Self::rank())]
     }
@@ -74,20 +81,20 @@ macro_rules! dispatch {
                 $body
             }
             #[cfg(target_arch = "x86_64")]
-            $crate::runtime::Level::Avx2($simd) => $simd.vectorize(
+            $crate::runtime::Level::Avx2($simd) => $simd.vectorize($crate::runtime::Level::once(
                 #[inline(always)]
                 || $body,
-            ),
+            )),
             #[cfg(target_arch = "x86_64")]
-            $crate::runtime::Level::Avx512($simd) => $simd.vectorize(
+            $crate::runtime::Level::Avx512($simd) => $simd.vectorize($crate::runtime::Level::once(
                 #[inline(always)]
                 || $body,
-            ),
+            )),
             #[cfg(target_arch = "aarch64")]
-            $crate::runtime::Level::Neon($simd) => $simd.vectorize(
+            $crate::runtime::Level::Neon($simd) => $simd.vectorize($crate::runtime::Level::once(
                 #[inline(always)]
                 || $body,
-            ),
+            )),
         }
     };
 }
