@@ -9,9 +9,12 @@ import sys
 import warnings
 from collections.abc import Collection
 from types import FrameType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+
+# In quotes, because importing numpy.random takes time.
+RandomState: TypeAlias = "int | np.random.Generator | np.random.RandomState | None"
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -66,7 +69,7 @@ def float_dtype(dtype: Any) -> np.dtype[Any]:
     return parsed
 
 
-def seed_of(random_state: int | np.random.Generator | np.random.RandomState | None) -> int:
+def seed_of(random_state: RandomState) -> int:
     """A seed of 64 bits. A generator is advanced, so that the next call draws another."""
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(8), "little")
