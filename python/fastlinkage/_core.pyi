@@ -40,6 +40,21 @@ def fcluster(
 def inconsistent(
     call: Call, z: NDArray[np.float64], depth: int, out: NDArray[np.float64]
 ) -> None: ...
+def cut_tree(
+    call: Call,
+    z: NDArray[np.float64],
+    counts: list[int] | None,
+    heights: list[float] | None,
+    least_size: int,
+    labels: NDArray[np.int64],
+) -> None: ...
+def cophenet(
+    call: Call, z: NDArray[np.float64], given: Data | None, out: NDArray[np.float64]
+) -> float | None: ...
+def optimal_leaf_ordering(
+    call: Call, z: NDArray[np.float64], data: Data, out: NDArray[np.float64]
+) -> None: ...
+def to_newick(call: Call, z: NDArray[np.float64], names: list[str] | None) -> str: ...
 def leaves_list(call: Call, z: NDArray[np.float64], out: NDArray[np.uint32]) -> None: ...
 
 # kmeans

@@ -5,7 +5,9 @@
 use std::ops::Range;
 
 use super::{Floats, Lookup};
-use crate::runtime::{Context, Error, Lanes, Real, Result, Simd, dispatch, prefetch};
+use crate::runtime::{
+    Context, Error, Lanes, Real, Result, Simd, binary_exponent, dispatch, prefetch,
+};
 
 /// Negatives, asymmetry and a diagonal are forgiven up to this many epsilons of the largest entry.
 const FORGIVEN_EPSILONS: f64 = 8.0;
@@ -56,6 +58,11 @@ impl Extremes {
             Extremes { least: least.to_f64(), greatest: greatest.greatest().to_f64() }
         }
         dispatch!(simd => scan(simd, values))
+    }
+
+    /// The power of two to divide the entries by, so that any sum of them stays finite.
+    pub fn summing_exponent(self) -> i32 {
+        if binary_exponent(self.greatest) > 900 { 128 } else { 0 }
     }
 
     #[must_use]

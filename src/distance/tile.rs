@@ -13,6 +13,8 @@ pub const TILE_ROWS: usize = 4;
 
 /// One column's contribution to a pair's sum.
 pub trait Term<T: Real>: Copy {
+    const EMPTY_SUM: T = T::ZERO;
+
     fn add<S: Simd>(
         self,
         sum: Lanes<S, T>,
@@ -78,14 +80,14 @@ impl<'a, T: Real> Tile<'a, T> {
         for r in 1..R {
             rows[r] = &self.rows[first + r][..width];
         }
-        let zero = Lanes::splat(simd, T::ZERO);
+        let empty = Lanes::splat(simd, F::EMPTY_SUM);
         for start in self.points.clone().step_by(PANEL) {
             let panel = &self.panels.panel_of(start)[..width];
             for part in 0..PANEL / (V * lanes) {
                 let offset = part * V * lanes;
-                let mut sums = [[zero; V]; R];
+                let mut sums = [[empty; V]; R];
                 for column in 0..width {
-                    let mut points = [zero; V];
+                    let mut points = [empty; V];
                     for v in 0..V {
                         points[v] = Lanes::load(simd, &panel[column][offset + v * lanes..]);
                     }
@@ -157,6 +159,24 @@ impl<T: Real> Term<T> for Products {
     }
 }
 
+#[derive(Clone, Copy)]
+struct LeastSum;
+
+impl<T: Real> Term<T> for LeastSum {
+    const EMPTY_SUM: T = T::INFINITY;
+
+    #[inline(always)]
+    fn add<S: Simd>(
+        self,
+        sum: Lanes<S, T>,
+        a: Lanes<S, T>,
+        b: Lanes<S, T>,
+        _: usize,
+    ) -> Lanes<S, T> {
+        sum.min(a + b)
+    }
+}
+
 /// Squared Euclidean distances from `rows` to `points`, which start on a panel. Each row of `out`
 /// is `points.len()` long, rounded up to whole panels.
 pub fn squared_distances<T: Real>(
@@ -186,4 +206,9 @@ pub fn dot_products<T: Real>(
     out: &mut [T],
 ) {
     Tile::new(rows, panels, points, out).sum(Products);
+}
+
+/// The least a + b over the columns, laid out as by [`squared_distances`].
+pub fn least_sums(rows: &[&[f64]], panels: &Panels<f64>, points: Range<usize>, out: &mut [f64]) {
+    Tile::new(rows, panels, points, out).sum(LeastSum);
 }

@@ -1,10 +1,12 @@
 //! The readers of a linkage matrix.
 
+use fastlinkage::distance::Data;
 use fastlinkage::runtime::{Context, Result};
-use fastlinkage::tree::{self, Criterion, Limit, Tree};
+use fastlinkage::tree::{self, Criterion, Cuts, Limit, Tree};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedStr;
 
-use crate::arrays::{Input, Output, optional_slice, slice, slice_mut};
+use crate::arrays::{Input, Output, PyData, optional_slice, slice, slice_mut};
 use crate::call::{Call, run};
 
 /// Runs a reader on Z, once the validator has passed it.
@@ -63,7 +65,67 @@ fn leaves_list(call: Call<'_>, z: Input<'_, f64>, mut out: Output<'_, u32>) -> P
     read(&call, &z, |ctx, tree| tree.leaf_order(ctx).map(|order| out.copy_from_slice(&order)))
 }
 
+#[pyfunction]
+fn cut_tree(
+    call: Call<'_>,
+    z: Input<'_, f64>,
+    counts: Option<Vec<usize>>,
+    heights: Option<Vec<f64>>,
+    least_size: usize,
+    mut labels: Output<'_, i64>,
+) -> PyResult<()> {
+    let cuts = match (&counts, &heights) {
+        (Some(counts), _) => Cuts::Clusters(counts),
+        (_, Some(heights)) => Cuts::Below(heights),
+        _ => Cuts::Every,
+    };
+    let labels = slice_mut(&mut labels)?;
+    read(&call, &z, |ctx, tree| tree::cut_tree(ctx, tree, cuts, least_size, labels))
+}
+
+/// Returns the correlation with `given`, if there is one.
+#[pyfunction]
+fn cophenet(
+    call: Call<'_>,
+    z: Input<'_, f64>,
+    given: Option<PyData<'_>>,
+    mut out: Output<'_, f64>,
+) -> PyResult<Option<f64>> {
+    let (given, out) = (given.as_ref().map(PyData::get).transpose()?, slice_mut(&mut out)?);
+    read(&call, &z, |ctx, tree| {
+        let Some(Data::Distances(given)) = given else {
+            return tree::cophenet(ctx, tree, out).map(|()| None);
+        };
+        tree::correlation(ctx, tree, &given, out).map(Some)
+    })
+}
+
+#[pyfunction]
+fn optimal_leaf_ordering(
+    call: Call<'_>,
+    z: Input<'_, f64>,
+    data: PyData<'_>,
+    mut out: Output<'_, f64>,
+) -> PyResult<()> {
+    let (data, out) = (data.get()?, slice_mut(&mut out)?.as_chunks_mut().0);
+    read(&call, &z, |ctx, tree| tree::optimal_leaf_ordering(ctx, tree, &data, out))
+}
+
+#[pyfunction]
+fn to_newick(
+    call: Call<'_>,
+    z: Input<'_, f64>,
+    names: Option<Vec<PyBackedStr>>,
+) -> PyResult<String> {
+    let names: Option<Vec<&str>> = names.as_ref().map(|all| all.iter().map(|n| &**n).collect());
+    read(&call, &z, |ctx, tree| tree::to_newick(ctx, tree, names.as_deref()))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(cut_tree, module)?)?;
+    module.add_function(wrap_pyfunction!(cophenet, module)?)?;
+    module.add_function(wrap_pyfunction!(optimal_leaf_ordering, module)?)?;
+    module.add_function(wrap_pyfunction!(to_newick, module)?)?;
     module.add_function(wrap_pyfunction!(check_tree, module)?)?;
     module.add_function(wrap_pyfunction!(fcluster, module)?)?;
     module.add_function(wrap_pyfunction!(inconsistent, module)?)?;

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
 from fastlinkage._hierarchy._tree import linkage_matrix, whole_number
-from fastlinkage._inputs import finite_array, require
+from fastlinkage._inputs import any_array, finite_array, require
 from fastlinkage._limits import Call, Progress
-from fastlinkage._options import choice, number
+from fastlinkage._options import choice, integer, number
 
 _CRITERIA = ("inconsistent", "distance", "maxclust", "monocrit", "maxclust_monocrit")
 
@@ -85,6 +85,80 @@ def fcluster(
         labels = np.empty(len(tree) + 1, np.int32)
         _core.fcluster(call, tree, levels, scores, threshold, most, labels)
         return labels
+
+
+def cut_tree(
+    Z: ArrayLike,
+    n_clusters: ArrayLike | None = None,
+    height: ArrayLike | None = None,
+    *,
+    min_cluster_size: int = 1,
+    n_threads: int | None = None,
+    progress: Progress = False,
+) -> NDArray[np.int64]:
+    """The clusters at one or more cuts through a tree.
+
+    Merges are made from the lowest up. One that is lower than a merge under it, as in a centroid
+    tree, waits for that one.
+
+    Parameters
+    ----------
+    Z : (n - 1, 4) array_like
+        A linkage matrix.
+    n_clusters : int or sequence of int, optional
+        Cut into exactly this many clusters, or into single leaves if there are fewer of those.
+    height : float or sequence of float, optional
+        Make only the merges strictly below this height. With neither argument, there is a cut
+        after every number of merges from 0 to n - 1.
+    min_cluster_size : int
+        Smaller groups are labelled -1, and do not count toward `n_clusters`. The cut is then the
+        highest one with that many groups of this size, and it is an error if there is none.
+    n_threads, progress
+        As in :func:`pdist`.
+
+    Returns
+    -------
+    (n, number of cuts) ndarray of int64
+        Labels from 0, in the order of each cluster's first leaf.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> Z = [[0, 1, 1, 2], [2, 3, 2, 2], [5, 6, 4, 4], [4, 7, 9, 5]]
+    >>> fl.cut_tree(Z, [2, 3]).T
+    array([[0, 0, 0, 0, 1],
+           [0, 0, 1, 1, 2]])
+    >>> fl.cut_tree(Z, 2, min_cluster_size=2).ravel()
+    array([ 0,  0,  1,  1, -1])
+    """
+    with Call(n_threads, progress) as call:
+        tree = linkage_matrix(Z, call)
+        least_size = integer(min_cluster_size, "min_cluster_size", least=1)
+        n = n_cuts = len(tree) + 1
+        counts, heights = None, None
+        if n_clusters is not None and height is not None:
+            raise ValueError("Pass either n_clusters or height, and leave the other as None.")
+        if n_clusters is not None:
+            counts = [
+                whole_number(k, "n_clusters", least=1) for k in _each(n_clusters, "n_clusters")
+            ]
+            n_cuts = len(counts)
+        if height is not None:
+            heights = [number(h, "height", finite=False) for h in _each(height, "height")]
+            n_cuts = len(heights)
+        call.hold(8 * n * n_cuts)
+        labels = np.empty((n_cuts, n), np.int64)
+        _core.cut_tree(call, tree, counts, heights, least_size, labels)
+        return labels.T
+
+
+def _each(value: Any, argument: str) -> list[Any]:
+    array = any_array(value, argument)
+    if array.ndim > 1:
+        raise ValueError(
+            f"{argument} must be a number or a sequence of them, but has shape {array.shape}."
+        )
+    return list(array.reshape(-1).tolist())
 
 
 def _coefficients(R: Any, merges: int) -> NDArray[np.float64]:
