@@ -23,14 +23,15 @@ pub fn row_start(n: usize, i: usize) -> usize {
     i * (2 * n - i - 1) / 2
 }
 
-/// Cuts a condensed vector of n items into groups of `step` rows.
+/// Cuts some rows of a condensed vector of n items into groups of `step`.
 pub fn split_rows<T>(
     mut values: &mut [T],
     n: usize,
+    rows: Range<usize>,
     step: usize,
 ) -> impl Iterator<Item = (Range<usize>, &mut [T])> {
-    (0..n).step_by(step).filter_map(move |start| {
-        let end = n.min(start + step);
+    rows.clone().step_by(step).filter_map(move |start| {
+        let end = rows.end.min(start + step);
         Some((start..end, values.split_off_mut(..row_start(n, end) - row_start(n, start))?))
     })
 }
@@ -47,17 +48,25 @@ impl Extremes {
     pub fn of<T: Real>(values: &[T]) -> Self {
         #[inline(always)]
         fn scan<S: Simd, T: Real>(simd: S, values: &[T]) -> Extremes {
-            let zero = Lanes::splat(simd, T::ZERO);
-            let (mut least, mut greatest, mut spoiled) = (zero, zero, zero);
+            let mut seen = [Lanes::splat(simd, T::ZERO); 3];
             for values in values.chunks(Lanes::<S, T>::COUNT) {
-                let x = Lanes::load_or(simd, values, T::ZERO);
-                (least, greatest, spoiled) =
-                    (least.min(x), greatest.max(x), x.mul_add(zero, spoiled));
+                Extremes::observe(&mut seen, Lanes::load_or(simd, values, T::ZERO));
             }
-            let least = if spoiled.sum() == T::ZERO { least.least() } else { -T::INFINITY };
-            Extremes { least: least.to_f64(), greatest: greatest.greatest().to_f64() }
+            Extremes::from_lanes(seen)
         }
         dispatch!(simd => scan(simd, values))
+    }
+
+    /// `seen` starts as zeros. Its last vector turns NaN on an entry that is not finite.
+    #[inline(always)]
+    pub fn observe<S: Simd, T: Real>(seen: &mut [Lanes<S, T>; 3], x: Lanes<S, T>) {
+        *seen = [seen[0].min(x), seen[1].max(x), x.mul_add(x.constant(0.0), seen[2])];
+    }
+
+    #[inline(always)]
+    pub fn from_lanes<S: Simd, T: Real>([least, greatest, spoiled]: [Lanes<S, T>; 3]) -> Self {
+        let least = if spoiled.sum() == T::ZERO { least.least() } else { -T::INFINITY };
+        Self { least: least.to_f64(), greatest: greatest.greatest().to_f64() }
     }
 
     /// The power of two to divide the entries by, so that any sum of them stays finite.

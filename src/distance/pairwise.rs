@@ -37,7 +37,7 @@ pub fn fill_condensed<T: Real, U: Real>(
     let n = space.len();
     let ctx = ctx.for_work(pair_count(n).saturating_mul(space.cost()));
     let panels = space.pack(ctx, n, |at| at)?;
-    ctx.for_items(split_rows(out, n, TASK_ROWS), |(part, out)| {
+    ctx.for_items(split_rows(out, n, 0..n, TASK_ROWS), |(part, out)| {
         let rows: Vec<_> = part.clone().map(|i| space.row(i)).collect();
         space.sweep(ctx, &rows, &panels, part.start + 1..n, &mut |r, first, keys| {
             let i = part.start + r;

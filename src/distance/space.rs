@@ -153,7 +153,7 @@ impl<'a, T: Real> Space<'a, T> {
     pub fn values(&self) -> &[T] {
         match &self.rows {
             Rows::Borrowed(values) => values,
-            Rows::Owned(values) => values,
+            Rows::Owned(values) => &values[..self.len * self.width],
         }
     }
 

@@ -35,7 +35,7 @@ pub fn to_condensed<E: Copy + Send + Sync>(
     n: usize,
     condensed: &mut [E],
 ) -> Result<()> {
-    ctx.for_work(n * n).for_items(split_rows(condensed, n, TASK_ROWS), |(rows, out)| {
+    ctx.for_work(n * n).for_items(split_rows(condensed, n, 0..n, TASK_ROWS), |(rows, out)| {
         for i in rows.clone() {
             let at = row_start(n, i) - row_start(n, rows.start);
             out[at..at + n - i - 1].copy_from_slice(&square[i * n + i + 1..(i + 1) * n]);

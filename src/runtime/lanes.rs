@@ -148,6 +148,21 @@ impl<S: Simd, T: Real> Lanes<S, T> {
 }
 
 impl<S: Simd, T: Real> Mask<S, T> {
+    /// Lane k is true if bit k is set.
+    #[inline(always)]
+    pub fn from_bits(simd: S, bits: u32) -> Self {
+        let lanes = Lanes::<S, T>::COUNT;
+        if lanes > 1 && size_of::<T::RawMask<S>>() * 8 == lanes {
+            let bytes = bits.to_le_bytes();
+            return Self(simd, bytemuck::checked::pod_read_unaligned(&bytes[..lanes / 8]));
+        }
+        let mut flags = Lanes::splat(simd, T::ZERO);
+        for (lane, flag) in flags.as_mut_slice().iter_mut().enumerate() {
+            *flag = T::from_word(if bits & 1 << lane == 0 { 0 } else { T::ONE.to_word() });
+        }
+        flags.constant(0.0).lt(flags)
+    }
+
     #[inline(always)]
     pub fn select(self, if_true: Lanes<S, T>, if_false: Lanes<S, T>) -> Lanes<S, T> {
         Lanes(self.0, T::raw_select(self.0, self.1, if_true.1, if_false.1))

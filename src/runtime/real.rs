@@ -45,7 +45,7 @@ pub trait Real:
     fn to_word(self) -> u64;
 
     type Raw<S: Simd>: Pod;
-    type RawMask<S: Simd>: bytemuck::NoUninit;
+    type RawMask<S: Simd>: bytemuck::NoUninit + bytemuck::CheckedBitPattern;
     fn raw_splat<S: Simd>(s: S, a: Self) -> Self::Raw<S>;
     fn raw_add<S: Simd>(s: S, a: Self::Raw<S>, b: Self::Raw<S>) -> Self::Raw<S>;
     fn raw_sub<S: Simd>(s: S, a: Self::Raw<S>, b: Self::Raw<S>) -> Self::Raw<S>;

@@ -26,7 +26,7 @@ fn fill(ctx: Context<'_>, tree: &Tree<'_>, out: &mut [f64]) -> Result<()> {
         (parents[left], parents[right]) = (row as u32, row as u32);
     })?;
     let span = |node: usize| starts[node] as usize..starts[node] as usize + tree.size(node);
-    ctx.for_work(out.len()).for_items(split_rows(out, n, TASK_ROWS), |(part, out)| {
+    ctx.for_work(out.len()).for_items(split_rows(out, n, 0..n, TASK_ROWS), |(part, out)| {
         let mut leaves: Vec<usize> = part.clone().collect();
         leaves.sort_unstable_by_key(|&leaf| starts[leaf]);
         let (mut by_place, mut previous) = (filled(n, 0.0)?, usize::MAX);
