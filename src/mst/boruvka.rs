@@ -1,0 +1,239 @@
+//! Borůvka's algorithm: in each round, every component takes its shortest edge to the outside.
+//!
+//! Each item keeps a shortlist of its nearest items in other components. A component knows its
+//! shortest edge when one that is listed is no longer than the bound of any list that has run out.
+//! Rounds run on the lists alone while they can, and only then are the lists in the way searched
+//! again. Ties are safe: a cycle of chosen edges has one length, and the edge that closes it is dropped.
+
+use super::{Edge, Forest};
+use crate::distance::{Matrix, Space, pair_count};
+use crate::neighbors::{
+    Index, NONE, Neighbor, Pairs, Query, Ranking, Sites, bound, nearest_of_all,
+};
+use crate::runtime::{Context, Result, filled, with_capacity};
+
+/// The length of a list where a search is cheap, and where it is a pass over much of the data.
+const SHORT_LIST: usize = 4;
+const LONG_LIST: usize = 8;
+/// A search looks this many times as far as the key that it must beat.
+const LOOK_AHEAD: f64 = 2.0;
+const TASK_ITEMS: usize = 4096;
+
+pub fn bytes(n: usize) -> u64 {
+    (n * (LONG_LIST * size_of::<Neighbor>() + 48)) as u64
+}
+
+pub fn of_matrix(ctx: Context<'_>, matrix: &Matrix<'_>) -> Result<Vec<Edge>> {
+    by_passes(ctx, Pairs::Given(matrix), matrix.rows)
+}
+
+pub fn of_space(ctx: Context<'_>, space: &Space<'_, f64>) -> Result<Vec<Edge>> {
+    let mut edges = if space.is_euclidean() {
+        by_index(ctx, Sites::plain(space.values(), space.width()))?
+    } else {
+        by_passes(
+            ctx,
+            Pairs::Computed(space, &space.pack(ctx, space.len(), |at| at)?),
+            space.len(),
+        )?
+    };
+    for edge in &mut edges {
+        edge.length = space.distance_of(edge.length);
+    }
+    Ok(edges)
+}
+
+fn by_passes(ctx: Context<'_>, pairs: Pairs<'_>, n: usize) -> Result<Vec<Edge>> {
+    let mut lists = filled(n * LONG_LIST, Neighbor::UNLIMITED)?;
+    ctx.stage(0.4, pair_count(n));
+    let extremes = nearest_of_all(ctx, pairs, Ranking::Plain, &mut lists, LONG_LIST)?;
+    if let Pairs::Given(matrix) = pairs {
+        matrix.judge(ctx, extremes)?;
+    }
+    Components::new(lists, n)?.join_all(ctx, 64, &mut |components| {
+        components.lists.fill(Neighbor::UNLIMITED);
+        ctx.stage(0.5, pair_count(n));
+        let ranking = Ranking::AcrossGroups(&components.labels);
+        nearest_of_all(ctx, pairs, ranking, &mut components.lists, LONG_LIST).map(drop)
+    })
+}
+
+fn by_index(ctx: Context<'_>, sites: Sites<'_>) -> Result<Vec<Edge>> {
+    let n = sites.count();
+    let mut index = Index::of_all(ctx, sites)?;
+    let originals = index.renumber(ctx)?;
+    let is_tree = Index::is_tree_for(sites.width);
+    let renumbered = sites.gathered(ctx, &originals)?;
+    let sites = Sites::plain(&renumbered, sites.width);
+
+    ctx.stage(0.5, n);
+    let k = if is_tree { SHORT_LIST } else { LONG_LIST };
+    let lists = index.nearest_to_each(ctx, sites, (n, k), |item| sites.query(item as u32))?;
+    let mut edges = Components::new(lists, n)?.join_all(ctx, 4, &mut |components| {
+        index.regroup(ctx, &components.labels)?;
+        components.search(ctx, &index, sites)
+    })?;
+    for edge in &mut edges {
+        (edge.a, edge.b) = (originals[edge.a as usize], originals[edge.b as usize]);
+    }
+    Ok(edges)
+}
+
+/// What a component knows about its way out.
+#[derive(Clone, Copy)]
+struct Exit {
+    /// The shortest edge in its lists.
+    edge: Edge,
+    /// The least bound of its lists that have run out.
+    doubt: f64,
+}
+
+const NO_EXIT: Exit =
+    Exit { edge: Edge { a: NONE, b: NONE, length: f64::INFINITY }, doubt: f64::INFINITY };
+
+struct Components {
+    lists: Vec<Neighbor>,
+    k: usize,
+    /// The component of each item. They are numbered from 0 after every round.
+    labels: Vec<u32>,
+    exits: Vec<Exit>,
+    sizes: Vec<u32>,
+    edges: Vec<Edge>,
+}
+
+impl Components {
+    fn new(lists: Vec<Neighbor>, n: usize) -> Result<Self> {
+        let mut labels = with_capacity(n)?;
+        labels.extend(0..n as u32);
+        let (k, exits, sizes) = (lists.len() / n, filled(n, NO_EXIT)?, filled(n, 1)?);
+        Ok(Self { lists, k, labels, exits, sizes, edges: with_capacity(n)? })
+    }
+
+    /// Searches again once a round joins no more than one component in `patience`.
+    fn join_all(
+        mut self,
+        ctx: Context<'_>,
+        patience: usize,
+        search: &mut dyn FnMut(&mut Self) -> Result<()>,
+    ) -> Result<Vec<Edge>> {
+        while self.exits.len() > 1 {
+            self.survey(ctx)?;
+            let known = self.exits.iter().filter(|exit| exit.edge.length <= exit.doubt).count();
+            if known <= self.exits.len() / patience {
+                search(&mut self)?;
+                self.survey(ctx)?;
+            }
+            self.join(ctx)?;
+        }
+        Ok(self.edges)
+    }
+
+    /// Drops the listed items that are now inside, and finds each component's exit.
+    fn survey(&mut self, ctx: Context<'_>) -> Result<()> {
+        let (k, labels) = (self.k, &self.labels);
+        let parts = self.lists.chunks_mut(TASK_ITEMS * k).enumerate();
+        ctx.for_work(8 * labels.len()).for_items(parts, |(part, lists)| {
+            for (list, &label) in lists.chunks_exact_mut(k).zip(&labels[part * TASK_ITEMS..]) {
+                while list[0].id != NONE && labels[list[0].id as usize] == label {
+                    let rest = Neighbor::nobody(bound(list));
+                    list.copy_within(1.., 0);
+                    list[k - 1] = rest;
+                }
+            }
+            Ok(())
+        })?;
+        self.exits.fill(NO_EXIT);
+        for (item, (list, &label)) in self.lists.chunks_exact(k).zip(labels).enumerate() {
+            let (exit, first) = (&mut self.exits[label as usize], list[0]);
+            if first.id == NONE {
+                exit.doubt = exit.doubt.min(first.key);
+            } else if first.key < exit.edge.length {
+                exit.edge = Edge { a: item as u32, b: first.id, length: first.key };
+            }
+        }
+        Ok(())
+    }
+
+    fn join(&mut self, ctx: Context<'_>) -> Result<()> {
+        let mut forest = Forest::new(self.exits.len())?;
+        for (label, exit) in self.exits.iter().enumerate() {
+            if exit.edge.length <= exit.doubt && exit.edge.b != NONE {
+                let (a, b) =
+                    (forest.root(label as u32), forest.root(self.labels[exit.edge.b as usize]));
+                if a != b {
+                    forest.attach(a.max(b), a.min(b));
+                    self.edges.push(exit.edge);
+                }
+            }
+        }
+        let (mut renamed, mut count) = (filled(self.exits.len(), 0)?, 0);
+        for label in 0..renamed.len() {
+            let (root, size) = (forest.root(label as u32) as usize, self.sizes[label]);
+            if root == label {
+                (renamed[label], self.sizes[count]) = (count as u32, size);
+                count += 1;
+            } else {
+                renamed[label] = renamed[root];
+                self.sizes[renamed[root] as usize] += size;
+            }
+        }
+        assert!(count < renamed.len(), "a round of Borůvka joined nothing");
+        self.exits.truncate(count);
+        self.sizes.truncate(count);
+        ctx.for_work(2 * self.labels.len()).for_items(
+            self.labels.chunks_mut(16 * TASK_ITEMS),
+            |labels| {
+                for label in labels {
+                    *label = renamed[*label as usize];
+                }
+                Ok(())
+            },
+        )
+    }
+
+    /// Searches for the items whose bound is below their component's shortest known edge, and no
+    /// farther than that edge. The largest component is left out: the others will come to it.
+    fn search(&mut self, ctx: Context<'_>, index: &Index, sites: Sites<'_>) -> Result<()> {
+        let (k, labels, exits) = (self.k, &self.labels, &self.exits);
+        let largest =
+            (0..self.sizes.len()).max_by_key(|&label| self.sizes[label]).unwrap_or(0) as u32;
+        let is_tree = Index::is_tree_for(sites.width);
+        let (batch, step) =
+            if is_tree { (1, TASK_ITEMS) } else { (index.batch(), 2 * index.batch()) };
+        ctx.stage(0.3, labels.len());
+        let parts = self.lists.chunks_mut(step * k).enumerate();
+        ctx.for_work(labels.len() * index.cost() / 4).for_items(parts, |(part, lists)| {
+            // The shortest edge that this task has found, for the component that it met last.
+            let mut recent = (NONE, f64::INFINITY);
+            let (mut queries, mut found, mut places) = (Vec::new(), Vec::new(), Vec::new());
+            let len = lists.len() / k;
+            for at in 0..len {
+                let (item, first) = (part * step + at, lists[at * k]);
+                let label = labels[item];
+                let limit = exits[label as usize].edge.length;
+                let limit = if recent.0 == label { limit.min(recent.1) } else { limit };
+                if first.id == NONE && first.key < limit && label != largest {
+                    queries.push(Query { group: label, ..sites.query(item as u32) });
+                    // Looking a little farther than needed spares this item the next rounds.
+                    found.extend(std::iter::repeat_n(Neighbor::nobody(limit * LOOK_AHEAD), k));
+                    places.push(at);
+                }
+                if queries.len() == batch || (at + 1 == len && !queries.is_empty()) {
+                    index.nearest(ctx, sites, &queries, &mut found)?;
+                    for ((&at, list), query) in places.iter().zip(found.chunks(k)).zip(&queries) {
+                        lists[at * k..][..k].copy_from_slice(list);
+                        if list[0].id != NONE && (recent.0 != query.group || list[0].key < recent.1)
+                        {
+                            recent = (query.group, list[0].key);
+                        }
+                    }
+                    queries.clear();
+                    found.clear();
+                    places.clear();
+                }
+            }
+            ctx.advance(len);
+            Ok(())
+        })
+    }
+}

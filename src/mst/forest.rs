@@ -1,0 +1,39 @@
+//! Disjoint sets. The caller chooses which root survives, and paths are halved as they are walked.
+
+use crate::runtime::{Result, with_capacity};
+
+pub struct Forest {
+    parents: Vec<u32>,
+}
+
+impl Forest {
+    pub fn new(n: usize) -> Result<Self> {
+        let mut parents = with_capacity(n)?;
+        parents.extend(0..n as u32);
+        Ok(Self { parents })
+    }
+
+    #[inline]
+    pub fn is_root(&self, item: u32) -> bool {
+        self.parents[item as usize] == item
+    }
+
+    #[inline]
+    pub fn root(&mut self, mut item: u32) -> u32 {
+        loop {
+            let parent = self.parents[item as usize];
+            let grandparent = self.parents[parent as usize];
+            if parent == grandparent {
+                return parent;
+            }
+            self.parents[item as usize] = grandparent;
+            item = grandparent;
+        }
+    }
+
+    /// Puts the set of one root into that of another.
+    #[inline]
+    pub fn attach(&mut self, root: u32, to: u32) {
+        self.parents[root as usize] = to;
+    }
+}
