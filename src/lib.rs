@@ -4,6 +4,12 @@ pub mod runtime;
 
 pub mod distance;
 
+pub mod neighbors;
+
+pub mod mst;
+
+pub mod linkage;
+
 pub mod tree;
 
 pub mod kmeans;

@@ -3,6 +3,18 @@
 from fastlinkage._core import __version__
 from fastlinkage._distance import cdist, pdist, squareform
 from fastlinkage._hierarchy._cuts import cut_tree, fcluster
+from fastlinkage._hierarchy._linkage import (
+    average,
+    centroid,
+    complete,
+    linkage,
+    linkage_vector,
+    median,
+    single,
+    ward,
+    weighted,
+)
+from fastlinkage._hierarchy._mst import MSTResult, mst
 from fastlinkage._hierarchy._readings import (
     cophenet,
     inconsistent,
@@ -17,8 +29,12 @@ from fastlinkage._partition._kmeans import KMeansResult, kmeans
 __all__ = [
     "Cancelled",
     "KMeansResult",
+    "MSTResult",
     "__version__",
+    "average",
     "cdist",
+    "centroid",
+    "complete",
     "cophenet",
     "cut_tree",
     "fcluster",
@@ -27,8 +43,15 @@ __all__ = [
     "kmeans",
     "leaves_list",
     "limits",
+    "linkage",
+    "linkage_vector",
+    "median",
+    "mst",
     "optimal_leaf_ordering",
     "pdist",
+    "single",
     "squareform",
     "to_newick",
+    "ward",
+    "weighted",
 ]

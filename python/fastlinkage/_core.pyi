@@ -26,6 +26,27 @@ def squareform(
     call: Call, source: NDArray[np.uint8], target: NDArray[np.uint8], n: int, size: int
 ) -> None: ...
 
+# linkage
+def linkage(
+    call: Call,
+    data: Data,
+    method: str,
+    algorithm: str,
+    weights: NDArray[np.float64] | None,
+    in_float32: bool,
+) -> tuple[NDArray[np.float64], bool]: ...
+def linkage_in_place(
+    call: Call,
+    condensed: Floats,
+    rows: int,
+    method: str,
+    algorithm: str,
+    weights: NDArray[np.float64] | None,
+) -> tuple[NDArray[np.float64], bool]: ...
+def mst(
+    call: Call, data: Data, algorithm: str
+) -> tuple[NDArray[np.int64], NDArray[np.float64], bool]: ...
+
 # tree
 def check_tree(call: Call, z: NDArray[np.float64], argument: str) -> None: ...
 def fcluster(

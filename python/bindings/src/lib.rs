@@ -7,6 +7,7 @@ mod arrays;
 mod call;
 mod distance;
 mod kmeans;
+mod linkage;
 mod tree;
 
 use pyo3::prelude::*;
@@ -16,6 +17,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     call::register(module)?;
     distance::register(module)?;
+    linkage::register(module)?;
     kmeans::register(module)?;
     tree::register(module)?;
     // PyO3 lists every name in `__all__`, which a private module has no use for.

@@ -1,0 +1,191 @@
+"""Agglomerative clustering, with SciPy's and fastcluster's calls."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from fastlinkage import _core
+from fastlinkage._data import Data, MetricLike, dissimilarities
+from fastlinkage._distance import warn_out_of_range
+from fastlinkage._inputs import any_array, sample_weights
+from fastlinkage._limits import Call, Memory, Progress
+from fastlinkage._metrics import NAMES
+from fastlinkage._options import choice, float_dtype
+
+_REDUCIBLE = ("auto", "nn_chain", "mutual_pairs", "greedy")
+_ALGORITHMS = {
+    "single": (*_REDUCIBLE, "prim", "boruvka"),
+    "complete": _REDUCIBLE,
+    "average": _REDUCIBLE,
+    "weighted": _REDUCIBLE,
+    "ward": _REDUCIBLE,
+    "centroid": ("auto", "greedy"),
+    "median": ("auto", "greedy"),
+}
+_ON_CENTROIDS = ("ward", "centroid", "median")
+_EXTRA_ARGUMENTS = {"minkowski": "p", "seuclidean": "V", "mahalanobis": "VI"}
+
+
+def linkage(
+    y: ArrayLike,
+    method: str = "single",
+    metric: MetricLike = "euclidean",
+    optimal_ordering: bool = False,
+    *,
+    preserve_input: bool = True,
+    sample_weight: ArrayLike | None = None,
+    algorithm: str = "auto",
+    dtype: DTypeLike = np.float64,
+    max_memory: Memory = None,
+    n_threads: int | None = None,
+    progress: Progress = False,
+    **metric_args: Any,
+) -> NDArray[np.float64]:
+    """Exact agglomerative clustering: merge the two closest clusters until one is left.
+
+    Parameters
+    ----------
+    y : array_like
+        Observations of shape (n, d), a condensed distance vector, or with
+        ``metric="precomputed"`` a square distance matrix. Observations are best: they need no
+        matrix, or only as much of one as `max_memory` allows.
+    method : {"single", "complete", "average", "weighted", "ward", "centroid", "median"}
+        How the distance between two clusters is defined. The last three need Euclidean distances.
+    metric : str or callable
+        As in :func:`pdist`, or ``"precomputed"``.
+    optimal_ordering : bool
+        Flip the branches so that neighbouring leaves are as close as they can be.
+    preserve_input : bool
+        If false, a condensed `y` of type `dtype` is used as working memory, and is left spoiled.
+    sample_weight : (n,) array_like, optional
+        How many times each row counts. The last column of the result still counts rows.
+    algorithm : {"auto", "nn_chain", "mutual_pairs", "greedy", "prim", "boruvka"}
+        All give the same tree, apart from ties. Centroid and median linkage allow only
+        ``"greedy"``, and ``"prim"`` and ``"boruvka"`` are for single linkage.
+    dtype : float64 or float32
+        The precision in which a distance matrix is kept, where one is needed.
+    max_memory : int or str, optional
+        See :func:`limits`.
+    n_threads, progress
+        As in :func:`pdist`.
+    **metric_args
+        The metric's ``p``, ``w``, ``V`` or ``VI``.
+
+    Returns
+    -------
+    Z : (n - 1, 4) ndarray
+        SciPy's linkage matrix. Row i joins the clusters ``Z[i, 0]`` and ``Z[i, 1]`` at the height
+        ``Z[i, 2]``, into cluster ``n + i``, which has ``Z[i, 3]`` rows.
+
+    References
+    ----------
+    D. Müllner, "Modern hierarchical, agglomerative clustering algorithms", arXiv:1109.2378, 2011.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> fl.linkage([[0], [1], [4]], "average")
+    array([[0. , 1. , 1. , 2. ],
+           [2. , 3. , 3.5, 3. ]])
+    """
+    with Call(n_threads, progress, max_memory) as call:
+        algorithms = _ALGORITHMS[choice(method, "method", _ALGORITHMS)]
+        if algorithm != "auto":
+            choice(algorithm, f"For {method} linkage, algorithm", algorithms)
+        if optimal_ordering:
+            raise NotImplementedError("optimal_ordering=True is not supported yet.")
+        dtype, array = float_dtype(dtype), any_array(y, "y")
+        if method in _ON_CENTROIDS and array.ndim == 2:
+            _require_euclidean(method, metric, metric_args)
+        data = dissimilarities(array, "y", metric, metric_args, call)
+        weights = sample_weights(sample_weight, data.rows)
+        if _may_overwrite(data, array, preserve_input, dtype):
+            Z, in_range = _core.linkage_in_place(
+                call, data.values, data.rows, method, algorithm, weights
+            )
+        else:
+            Z, in_range = _core.linkage(call, data, method, algorithm, weights, dtype.itemsize == 4)
+        if not in_range:
+            warn_out_of_range("heights", Z.dtype)
+        return Z.reshape(-1, 4)
+
+
+def _require_euclidean(method: str, metric: MetricLike, arguments: dict[str, Any]) -> None:
+    name = NAMES.get(metric.lower(), "precomputed") if isinstance(metric, str) else None
+    is_euclidean = name == "euclidean" or (name == "minkowski" and arguments.get("p") in (2, None))
+    # An unknown name is left to the check that lists the known ones.
+    if not is_euclidean and name not in ("precomputed", "seuclidean", "mahalanobis"):
+        raise ValueError(
+            f"method={method!r} is defined by the clusters' centroids, and so needs the Euclidean "
+            f"metric, but metric is {metric!r}. Use average or complete linkage with that metric."
+        )
+
+
+def _may_overwrite(data: Data, given: NDArray[Any], preserve: bool, dtype: np.dtype[Any]) -> bool:
+    """Whether the distances are a copy of our own, or the caller has given them up."""
+    values = data.values
+    if values.ndim != 1 or values.dtype != dtype or (preserve and values is given):
+        return False
+    return values.flags.writeable and (given.dtype.kind != "f" or given.dtype.itemsize >= 4)
+
+
+def linkage_vector(
+    X: ArrayLike, method: str = "single", metric: MetricLike = "euclidean", extraarg: Any = None
+) -> NDArray[np.float64]:
+    """:func:`linkage` of observations, under the name and arguments that fastcluster gives it.
+
+    `extraarg` is ``p`` for minkowski, ``V`` for seuclidean and ``VI`` for mahalanobis.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> fl.linkage_vector([[0, 0], [3, 4]], "single", "minkowski", 1)
+    array([[0., 1., 7., 2.]])
+    """
+    array = any_array(X, "X")
+    if array.ndim != 2:
+        raise ValueError(f"X must be a 2-dimensional array, but has shape {array.shape}.")
+    if extraarg is None:
+        return linkage(array, method, metric)
+    argument = _EXTRA_ARGUMENTS.get(NAMES.get(str(metric).lower(), ""))
+    if argument is None:
+        raise TypeError(f"extraarg is for {', '.join(_EXTRA_ARGUMENTS)}, but metric is {metric!r}.")
+    return linkage(array, method, metric, **{argument: extraarg})
+
+
+def single(y: ArrayLike) -> NDArray[np.float64]:
+    """``linkage(y, "single")``: by the least distance between their points."""
+    return linkage(y, "single")
+
+
+def complete(y: ArrayLike) -> NDArray[np.float64]:
+    """``linkage(y, "complete")``: by the greatest distance between their points."""
+    return linkage(y, "complete")
+
+
+def average(y: ArrayLike) -> NDArray[np.float64]:
+    """``linkage(y, "average")``: by the mean distance between their points (UPGMA)."""
+    return linkage(y, "average")
+
+
+def weighted(y: ArrayLike) -> NDArray[np.float64]:
+    """``linkage(y, "weighted")``: by the mean over the two parts of the later one (WPGMA)."""
+    return linkage(y, "weighted")
+
+
+def ward(y: ArrayLike) -> NDArray[np.float64]:
+    """``linkage(y, "ward")``: by the root of twice the rise in the sum of squares."""
+    return linkage(y, "ward")
+
+
+def centroid(y: ArrayLike) -> NDArray[np.float64]:
+    """``linkage(y, "centroid")``: by the distance between their means (UPGMC)."""
+    return linkage(y, "centroid")
+
+
+def median(y: ArrayLike) -> NDArray[np.float64]:
+    """``linkage(y, "median")``: by the distance between their midpoints (WPGMC)."""
+    return linkage(y, "median")

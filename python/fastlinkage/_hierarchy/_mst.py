@@ -1,0 +1,65 @@
+"""Minimum spanning trees."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastlinkage import _core
+from fastlinkage._data import MetricLike, dissimilarities
+from fastlinkage._distance import warn_out_of_range
+from fastlinkage._limits import Call, Memory, Progress
+from fastlinkage._options import choice
+from fastlinkage._results import Result
+
+
+class MSTResult(Result):
+    """A minimum spanning tree.
+
+    Attributes
+    ----------
+    edges : (n - 1, 2) ndarray
+        The two rows that each edge joins, the lower first.
+    lengths : (n - 1,) ndarray
+        The length of each edge, in ascending order.
+    """
+
+    edges: NDArray[np.int64]
+    lengths: NDArray[np.float64]
+
+
+def mst(
+    y: ArrayLike,
+    metric: MetricLike = "euclidean",
+    *,
+    algorithm: str = "auto",
+    max_memory: Memory = None,
+    n_threads: int | None = None,
+    progress: Progress = False,
+    **metric_args: Any,
+) -> MSTResult:
+    """The shortest set of edges that connects all rows. It needs no distance matrix.
+
+    Parameters
+    ----------
+    y, metric, max_memory, n_threads, progress, **metric_args
+        As in :func:`linkage`.
+    algorithm : {"auto", "prim", "boruvka"}
+        Both give a tree of the same lengths.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> tree = fl.mst([[0], [7], [3]])
+    >>> tree.edges.tolist(), tree.lengths.tolist()
+    ([[0, 2], [1, 2]], [3.0, 4.0])
+    """
+    with Call(n_threads, progress, max_memory) as call:
+        choice(algorithm, "algorithm", ("auto", "prim", "boruvka"))
+        data = dissimilarities(y, "y", metric, metric_args, call)
+        ends, lengths, in_range = _core.mst(call, data, algorithm)
+        if not in_range:
+            warn_out_of_range("lengths", lengths.dtype)
+        return MSTResult(ends.reshape(-1, 2), lengths)

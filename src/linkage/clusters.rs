@@ -1,0 +1,41 @@
+//! What the algorithms ask of the clusters, wherever their distances come from.
+
+use crate::mst::Edge;
+use crate::runtime::{Context, Result};
+
+pub enum Nearest {
+    /// This cluster, at this key.
+    At(u32, f64),
+    /// None is below the limit.
+    Beyond,
+    /// None is below this key, and more is not known before a `refresh`.
+    Unknown(f64),
+}
+
+/// Clusters live in numbered slots. A merged pair takes the higher of its two.
+pub trait Clusters {
+    fn slots(&self) -> usize;
+
+    fn is_live(&self, slot: u32) -> bool;
+
+    /// The merges so far, between slots and at keys.
+    fn merges(&self) -> &[Edge];
+
+    fn live_count(&self) -> usize {
+        self.slots() - self.merges().len()
+    }
+
+    /// The nearest cluster to `a`, if its key is below `limit`.
+    fn nearest(&mut self, ctx: Context<'_>, a: u32, limit: f64) -> Result<Nearest>;
+
+    /// The nearest among the clusters that `a` answers for. Every pair has an end that answers for
+    /// it, and a merged cluster answers for all that are older.
+    fn nearest_answered_for(&mut self, ctx: Context<'_>, a: u32) -> Result<Nearest> {
+        self.nearest(ctx, a, f64::INFINITY)
+    }
+
+    /// Makes the nearest cluster to `a` known.
+    fn refresh(&mut self, ctx: Context<'_>, a: u32) -> Result<()>;
+
+    fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()>;
+}

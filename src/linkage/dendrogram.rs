@@ -1,0 +1,78 @@
+//! From merges, in the order in which they were found, to SciPy's linkage matrix.
+
+use crate::mst::{Edge, Edges, Forest};
+use crate::runtime::{Context, Result, filled, times_power_of_two, with_capacity};
+
+/// The merges of all stages of a route, between rows of the input.
+pub struct History {
+    pub merges: Edges,
+    /// For each slot of the current stage, a row in its cluster.
+    rows: Vec<u32>,
+    /// The current stage's distances are in units of two to this power of the history's.
+    pub stage_exponent: i32,
+}
+
+impl History {
+    pub fn new(n: usize) -> Result<Self> {
+        let mut rows = with_capacity(n)?;
+        rows.extend(0..n as u32);
+        Ok(Self {
+            merges: Edges { edges: with_capacity(n)?, exponent: 0 },
+            rows,
+            stage_exponent: 0,
+        })
+    }
+
+    /// Adds merges between the current slots. `height` turns a key into units of 2^`exponent`.
+    pub fn record(&mut self, merges: &[Edge], exponent: i32, height: impl Fn(f64) -> f64) {
+        self.merges.edges.extend(merges.iter().map(|merge| Edge {
+            a: self.rows[merge.a as usize],
+            b: self.rows[merge.b as usize],
+            length: times_power_of_two(height(merge.length), exponent + self.stage_exponent),
+        }));
+    }
+
+    /// The next stage has these slots, numbered from 0.
+    pub fn keep(&mut self, slots: &[u32]) {
+        self.rows = slots.iter().map(|&slot| self.rows[slot as usize]).collect();
+    }
+
+    /// Lifts each merge to the heights of those below it, which rounding may have put above it.
+    /// Sorting could otherwise tear the tree apart.
+    pub fn make_monotone(&mut self) -> Result<()> {
+        let mut heights = filled(self.merges.edges.len() + 1, 0f64)?;
+        for Edge { a, b, length } in &mut self.merges.edges {
+            *length = length.max(heights[*a as usize]).max(heights[*b as usize]);
+            heights[*b as usize] = *length;
+        }
+        Ok(())
+    }
+}
+
+/// Four values a merge: the two clusters, the height and the number of rows.
+pub fn dendrogram(ctx: Context<'_>, merges: &Edges) -> Result<Vec<f64>> {
+    let n = merges.edges.len() + 1;
+    let (mut forest, mut matrix) = (Forest::new(n)?, with_capacity(4 * (n - 1))?);
+    // For each root, its cluster's number and size.
+    let mut clusters = with_capacity(n)?;
+    clusters.extend((0..n).map(|row| (row as u64, 1u32)));
+    for (step, merge) in merges.edges.iter().enumerate() {
+        let (a, b) = (forest.root(merge.a), forest.root(merge.b));
+        let ((first, first_size), (second, second_size)) =
+            (clusters[a as usize], clusters[b as usize]);
+        let (small, large) = if first_size < second_size { (a, b) } else { (b, a) };
+        forest.attach(small, large);
+        clusters[large as usize] = ((n + step) as u64, first_size + second_size);
+        let height = times_power_of_two(merge.length.abs(), merges.exponent);
+        matrix.extend([
+            first.min(second) as f64,
+            first.max(second) as f64,
+            height,
+            f64::from(first_size + second_size),
+        ]);
+        if step % (1 << 16) == 0 {
+            ctx.check()?;
+        }
+    }
+    Ok(matrix)
+}

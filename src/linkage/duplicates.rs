@@ -1,0 +1,85 @@
+//! Equal rows merge first, at height zero, and then count as one row of their joint mass.
+
+use super::dendrogram::History;
+use crate::distance::Space;
+use crate::mst::Edge;
+use crate::neighbors::NONE;
+use crate::runtime::{Context, Result, filled, with_capacity};
+
+/// Rows are collapsed if at least one in this many repeats another.
+const LEAST_SHARE: usize = 32;
+/// One row in this many is counted first, chosen by its hash so that its copies are chosen too.
+const SAMPLED: u64 = 16;
+const TASK_VALUES: usize = 1 << 16;
+
+pub fn collapse(
+    ctx: Context<'_>,
+    space: &mut Space<'_, f64>,
+    masses: &mut Vec<f64>,
+    history: &mut History,
+) -> Result<()> {
+    if !space.is_reflexive() {
+        return Ok(());
+    }
+    let (n, step) = (space.len(), TASK_VALUES.div_ceil(space.width()));
+    let mut hashes = filled(n, 0u64)?;
+    ctx.for_work(2 * n * space.width()).for_items(
+        hashes.chunks_mut(step).enumerate(),
+        |(part, hashes)| {
+            for (at, hash) in hashes.iter_mut().enumerate() {
+                *hash = hash_of(space.row(part * step + at));
+            }
+            Ok(())
+        },
+    )?;
+    // A few rows with very many copies would slip through the sample, but not past their neighbours.
+    let mut sample: Vec<_> = hashes.iter().copied().filter(|hash| hash % SAMPLED == 0).collect();
+    let mut spaced: Vec<_> = hashes.iter().copied().step_by(SAMPLED as usize).collect();
+    if !has_repeats(&mut sample) && !has_repeats(&mut spaced) {
+        return Ok(());
+    }
+
+    let mask = (2 * n).next_power_of_two() - 1;
+    let (mut table, mut distinct, mut merges) =
+        (filled(mask + 1, NONE)?, with_capacity(n)?, Vec::new());
+    for (row, &hash) in hashes.iter().enumerate() {
+        let is_equal = |other: usize| {
+            hashes[other] == hash
+                && space
+                    .row(other)
+                    .iter()
+                    .zip(space.row(row))
+                    .all(|(a, b)| a.to_bits() == b.to_bits())
+        };
+        let mut at = (hash >> 20) as usize & mask;
+        while table[at] != NONE && !is_equal(table[at] as usize) {
+            at = (at + 1) & mask;
+        }
+        if table[at] == NONE {
+            table[at] = row as u32;
+            distinct.push(row as u32);
+        } else {
+            masses[table[at] as usize] += masses[row];
+            merges.push(Edge { a: row as u32, b: table[at], length: 0.0 });
+        }
+        if row % step == 0 {
+            ctx.check()?;
+        }
+    }
+    history.record(&merges, 0, |key| key);
+    history.keep(&distinct);
+    *masses = distinct.iter().map(|&row| masses[row as usize]).collect();
+    space.retain(&distinct)
+}
+
+fn has_repeats(hashes: &mut [u64]) -> bool {
+    hashes.sort_unstable();
+    hashes.windows(2).filter(|pair| pair[0] == pair[1]).count() * LEAST_SHARE > hashes.len()
+}
+
+fn hash_of(row: &[f64]) -> u64 {
+    row.iter().fold(0x243f_6a88_85a3_08d3, |hash, x| {
+        let product = u128::from(hash ^ x.to_bits()) * 0x9e37_79b9_7f4a_7c15;
+        product as u64 ^ (product >> 64) as u64
+    })
+}

@@ -1,0 +1,27 @@
+//! Exact agglomerative clustering.
+//!
+//! Three algorithms (`nn_chain`, `greedy`, `mutual_pairs`) are written against [`Clusters`]. Those
+//! are either `stored` in a matrix that is updated in place, or `shortlisted`: each knows its few
+//! nearest, and asks a source for more. The sources are a matrix that is only read (`passes`),
+//! `centroids`, and the clusters' own points (`members`). `route` chooses among them.
+
+mod centroids;
+mod clusters;
+mod contraction;
+mod dendrogram;
+mod duplicates;
+mod greedy;
+mod groups;
+mod members;
+mod method;
+mod mutual_pairs;
+mod nn_chain;
+mod observations;
+mod passes;
+mod reading;
+mod route;
+mod shortlisted;
+mod stored;
+
+pub use method::{Algorithm, Method};
+pub use route::{Input, Linkage, Options, linkage};

@@ -1,0 +1,188 @@
+//! The routes from observations: a matrix of all rows, centroids, or members and then a matrix.
+
+use super::centroids::{self, Centroids};
+use super::clusters::Clusters;
+use super::dendrogram::History;
+use super::greedy::{self, greedy};
+use super::members::{self, Members, store_scaled};
+use super::method::{Algorithm, Method};
+use super::mutual_pairs::{merge_mutual_pairs, mutual_pairs};
+use super::nn_chain::{AtUnknown, nn_chain};
+use super::passes::{self, Distances};
+use super::route::ADVICE;
+use super::shortlisted::{self, Shortlisted, Source};
+use crate::distance::{Frame, Panels, Space, fill_condensed, pair_count};
+use crate::neighbors::Index;
+use crate::runtime::{Buffer, Context, Real, Result};
+
+/// With this few clusters, finishing on their matrix costs little beside filling it.
+const FEW_CLUSTERS: usize = 4000;
+/// Beyond this many columns, a round on the points costs more than the smaller matrix saves.
+const ROUND_COLUMNS: usize = 64;
+
+/// The length of a list. A search in the tree is cheap, and one in the cells is not.
+fn list_length(width: usize, method: Method) -> usize {
+    match (Index::is_tree_for(width), method.is_reducible()) {
+        (true, true) | (false, false) => 4,
+        (true, false) => 2,
+        (false, true) => 12,
+    }
+}
+const MEMBERS_LIST: usize = 12;
+
+pub fn matrix_bytes<T>(n: usize) -> u64 {
+    (pair_count(n) as u64).saturating_mul(size_of::<T>() as u64).min(u64::MAX / 2)
+}
+
+/// One route's share of the work: what is left to merge, and how.
+pub struct Job<'a> {
+    pub method: Method,
+    pub algorithm: Algorithm,
+    pub masses: Vec<f64>,
+    pub history: &'a mut History,
+}
+
+impl Job<'_> {
+    pub fn whole_matrix_bytes<T>(n: usize, width: usize, algorithm: Algorithm) -> u64 {
+        2 * Panels::<f64>::bytes(n, width) + matrix_bytes::<T>(n) + passes::bytes::<T>(n, algorithm)
+    }
+
+    pub fn on_whole_matrix<T: Real>(self, ctx: Context<'_>, space: &Space<'_, f64>) -> Result<()> {
+        let exponent = storage_exponent::<T>(ctx, space)?;
+        let mut values = Buffer::<T>::zeroed(pair_count(space.len()))?;
+        ctx.stage(0.5, values.len());
+        fill_condensed(ctx, space, &mut values, &|distances, out| {
+            store_scaled(distances, exponent, out);
+        })?;
+        self.on_own_matrix(ctx, &mut values, exponent)
+    }
+
+    fn on_own_matrix<T: Real>(
+        self,
+        ctx: Context<'_>,
+        values: &mut [T],
+        exponent: i32,
+    ) -> Result<()> {
+        self.history.stage_exponent = exponent;
+        let distances = Distances { given: None, values, argument: "The metric" };
+        distances.link(ctx, self.method, self.algorithm, self.masses, self.history)
+    }
+
+    pub fn centroids_bytes(n: usize, width: usize, method: Method) -> u64 {
+        let k = list_length(width, method);
+        let renumbered = if Index::is_tree_for(width) { 8 * n * width } else { 0 };
+        centroids::bytes(n, width, k)
+            + shortlisted::bytes(n, k)
+            + greedy::bytes(n)
+            + renumbered as u64
+    }
+
+    pub fn on_centroids(mut self, ctx: Context<'_>, space: &mut Space<'_, f64>) -> Result<()> {
+        let (method, width) = (self.method, space.width());
+        let mut source = Centroids::new(
+            space.take_rows()?,
+            width,
+            method,
+            &self.masses,
+            !method.is_geometric(),
+        )?;
+        if Index::is_tree_for(width) {
+            let old = source.renumber(ctx)?;
+            self.history.keep(&old);
+            self.masses = old.iter().map(|&slot| self.masses[slot as usize]).collect();
+        }
+        let mut clusters =
+            Shortlisted::new(source, method, self.masses, list_length(width, method))?;
+        ctx.stage(1.0, clusters.slots());
+        merge_down_to(ctx, &mut clusters, self.algorithm, 1)?;
+        self.history.record(clusters.merges(), 0, |key| space.distance_of(key));
+        Ok(())
+    }
+
+    /// The need without any matrix. One is added when it fits.
+    pub fn members_bytes(n: usize, width: usize) -> u64 {
+        members::bytes(n, width, MEMBERS_LIST)
+            + shortlisted::bytes(n, MEMBERS_LIST)
+            + greedy::bytes(n)
+    }
+
+    /// `held` is the need that the call has reserved. The rest of the budget is for the matrix.
+    pub fn on_members<T: Real>(
+        mut self,
+        ctx: Context<'_>,
+        space: &Space<'_, f64>,
+        held: u64,
+    ) -> Result<()> {
+        let (n, method) = (space.len(), self.method);
+        let need = |m: usize| held + matrix_bytes::<T>(m);
+        let has_bounds = Members::has_bounds(space, method);
+        let is_mutual = self.algorithm == Algorithm::MutualPairs;
+        if ctx.fits(need(n)) && !(is_mutual && has_bounds && space.width() <= ROUND_COLUMNS) {
+            ctx.reserve(need(n), ADVICE)?;
+            return self.on_whole_matrix::<T>(ctx, space);
+        }
+        let fitting =
+            ((2 * (ctx.budget() - held) / size_of::<T>() as u64).isqrt() as usize).clamp(1, n);
+        if !has_bounds {
+            ctx.reserve(need(fitting), ADVICE)?;
+        }
+        let source = Members::new(space, method, &self.masses)?;
+        let mut clusters = Shortlisted::new(source, method, self.masses, MEMBERS_LIST)?;
+        ctx.stage(0.3, n);
+        merge_down_to(ctx, &mut clusters, self.algorithm, fitting)?;
+        // The matrix fits, but go on for as long as the bounds make it cheap to shrink.
+        clusters.source.may_scan = false;
+        while is_mutual && has_bounds && clusters.live_count() > FEW_CLUSTERS.min(n / 3).max(1) {
+            clusters.refresh_exhausted(ctx)?;
+            let merged = merge_mutual_pairs(ctx, &mut clusters)?;
+            if merged * 3 < clusters.live_count() {
+                break;
+            }
+        }
+        self.history.record(clusters.merges(), 0, |key| key);
+
+        let (points, by_slot) = clusters.into_parts(|source| source.points);
+        let listing = points.groups.listing()?;
+        if listing.slots.len() == 1 {
+            return Ok(());
+        }
+        self.history.keep(&listing.slots);
+        self.masses = listing.slots.iter().map(|&slot| by_slot[slot as usize]).collect();
+        ctx.reserve(need(self.masses.len()), ADVICE)?;
+        let exponent = storage_exponent::<T>(ctx, space)?;
+        let mut values = Buffer::<T>::zeroed(pair_count(self.masses.len()))?;
+        ctx.stage(0.8, pair_count(n));
+        points.fill(ctx, &listing, exponent, &mut values)?;
+        self.on_own_matrix(ctx, &mut values, exponent)
+    }
+}
+
+/// The greedy algorithm has no use for a goal, and goes all the way.
+fn merge_down_to<S: Source>(
+    ctx: Context<'_>,
+    clusters: &mut Shortlisted<S>,
+    algorithm: Algorithm,
+    goal: usize,
+) -> Result<()> {
+    if algorithm == Algorithm::MutualPairs {
+        return mutual_pairs(ctx, clusters, goal);
+    }
+    clusters.refresh_exhausted(ctx)?;
+    match algorithm {
+        Algorithm::Greedy => greedy(ctx, clusters),
+        _ => nn_chain(ctx, clusters, AtUnknown::Refresh, goal),
+    }
+}
+
+/// The power of two by which to divide the space's distances, so that `T` can hold them. Those
+/// from one row give their order of size.
+fn storage_exponent<T: Real>(ctx: Context<'_>, space: &Space<'_, f64>) -> Result<i32> {
+    if T::BITS == 64 {
+        return Ok(0);
+    }
+    let (panels, mut largest) = (space.pack(ctx, space.len(), |at| at)?, 0f64);
+    space.sweep(ctx, &[space.row(0)], &panels, 0..space.len(), &mut |_, _, keys| {
+        largest = keys.iter().fold(largest, |largest, &key| largest.max(key));
+    })?;
+    Ok(Frame::exponent_for::<T>(space.distance_of(largest)))
+}

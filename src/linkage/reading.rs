@@ -1,0 +1,110 @@
+//! How the entries of a given matrix become keys: in safe units, squared for the geometric
+//! methods, and with forgiven negatives as zero.
+
+use std::ops::Range;
+
+use crate::distance::{Extremes, Frame, Matrix, row_start, split_rows};
+use crate::runtime::{Context, Real, Result, dispatch, times_power_of_two};
+
+const TASK_ROWS: usize = 64;
+
+#[derive(Clone, Copy)]
+pub struct Reading {
+    /// Entries are divided by two to this power.
+    pub exponent: i32,
+    pub squares: bool,
+    has_negatives: bool,
+}
+
+impl Reading {
+    pub const AS_IS: Self = Self { exponent: 0, squares: false, has_negatives: false };
+    pub const WITHOUT_NEGATIVES: Self = Self { has_negatives: true, ..Self::AS_IS };
+
+    pub fn of<T: Real>(extremes: Extremes, squares: bool) -> Self {
+        Self {
+            exponent: Frame::exponent_for::<T>(extremes.greatest),
+            squares,
+            has_negatives: extremes.least < 0.0,
+        }
+    }
+
+    fn changes_nothing(self) -> bool {
+        self.exponent == 0 && !self.squares && !self.has_negatives
+    }
+
+    #[inline(always)]
+    pub fn key(self, entry: f64) -> f64 {
+        let entry = times_power_of_two(if entry > 0.0 { entry } else { 0.0 }, -self.exponent);
+        if self.squares { entry * entry } else { entry }
+    }
+
+    /// Writes the keys from i to the items in `columns`, which all lie beyond it.
+    pub fn read<T: Real>(
+        self,
+        matrix: &Matrix<'_>,
+        i: usize,
+        columns: Range<usize>,
+        out: &mut [T],
+    ) {
+        let entries = matrix.row(i, columns);
+        // With the branches settled outside them, the loops are vectorised.
+        let ordinary = |squares| Self { exponent: 0, squares, ..self };
+        match (self.exponent, self.squares) {
+            (0, false) => dispatch!(_simd => entries.map_into(out, |x| ordinary(false).key(x))),
+            (0, true) => dispatch!(_simd => entries.map_into(out, |x| ordinary(true).key(x))),
+            _ => entries.map_into(out, |x| self.key(x)),
+        }
+    }
+
+    /// The same keys, without a copy where the entries are keys already.
+    pub fn row<'a, T: Real>(
+        self,
+        matrix: &Matrix<'a>,
+        i: usize,
+        columns: Range<usize>,
+        scratch: &'a mut [T],
+    ) -> &'a [T] {
+        if let Some(keys) =
+            matrix.row(i, columns.clone()).as_slice().filter(|_| self.changes_nothing())
+        {
+            return keys;
+        }
+        let keys = &mut scratch[..columns.len()];
+        self.read(matrix, i, columns, keys);
+        keys
+    }
+
+    /// Fills the condensed `values` of n items with keys: from `given`, or else from themselves.
+    /// With `eases`, each key is also divided by the sum of its two items'.
+    pub fn store<T: Real>(
+        self,
+        ctx: Context<'_>,
+        given: Option<&Matrix<'_>>,
+        (values, n): (&mut [T], usize),
+        eases: Option<&[f64]>,
+    ) -> Result<()> {
+        if given.is_none() && eases.is_none() && self.changes_nothing() {
+            return Ok(());
+        }
+        ctx.for_work(values.len() / 2).for_items(
+            split_rows(values, n, 0..n, TASK_ROWS),
+            |(rows, values)| {
+                for i in rows.clone() {
+                    let row =
+                        &mut values[row_start(n, i) - row_start(n, rows.start)..][..n - i - 1];
+                    match given {
+                        Some(matrix) => self.read(matrix, i, i + 1..n, row),
+                        None if self.changes_nothing() => {}
+                        None => row.iter_mut().for_each(|x| *x = T::from_f64(self.key(x.to_f64()))),
+                    }
+                    if let Some(eases) = eases {
+                        for (x, other) in row.iter_mut().zip(&eases[i + 1..]) {
+                            *x = T::from_f64(x.to_f64() / (eases[i] + other));
+                        }
+                    }
+                }
+                Ok(())
+            },
+        )
+    }
+}

@@ -1,0 +1,284 @@
+//! Clusters whose keys are in a condensed matrix that is updated in place.
+//!
+//! Half of a cluster's keys lie down a column, at one cache miss each. So the few clusters in play
+//! are held as whole rows, on which searches and updates are plain vector loops. A merged row goes
+//! back to the matrix only when it is evicted, so a cluster that keeps growing never does.
+
+use super::clusters::{Clusters, Nearest};
+use super::method::{Merging, Method, ward_as_scipy};
+use crate::distance::{first_minimum, row_start};
+use crate::mst::Edge;
+use crate::runtime::{
+    Context, Lanes, Real, Result, Simd, dispatch, filled, prefetch, with_capacity,
+};
+
+/// Entries of a column in one task, and how far ahead they are requested.
+const TASK_ENTRIES: usize = 512;
+const AHEAD: usize = 24;
+/// A cache miss, in the operations of [`Context::for_work`], if the helpers are awake already.
+const MISS_COST: usize = 350;
+
+struct HeldRow<T> {
+    slot: u32,
+    last_use: usize,
+    /// Whether the matrix is behind this row.
+    is_newer: bool,
+    /// Infinite for the cluster itself, and for the slots that are gone.
+    keys: Vec<T>,
+}
+
+pub struct Stored<'a, T> {
+    merges: Vec<Edge>,
+    values: &'a mut [T],
+    method: Method,
+    /// Whether Ward's keys are plain distances, updated as SciPy does it.
+    is_plain_ward: bool,
+    masses: Vec<T>,
+    /// The slots in use, in ascending order.
+    live: Vec<u32>,
+    /// Zero for each slot in use and infinite for the others, to be added to a row.
+    gone: Vec<T>,
+    /// The same, but infinite for merged clusters too.
+    merged: Vec<T>,
+    held: Vec<HeldRow<T>>,
+    scratch: Vec<T>,
+    clock: usize,
+}
+
+/// Under 2% of the matrix, but enough for a chain's end or for a few dozen growing clusters.
+fn held_rows(n: usize) -> usize {
+    (n / 128).clamp(4, 32)
+}
+
+pub fn bytes<T>(n: usize) -> u64 {
+    (n * ((held_rows(n) + 4) * size_of::<T>() + 40)) as u64
+}
+
+/// Where the pair (i, j) is, for i < j.
+#[inline(always)]
+fn place(n: usize, i: u32, j: usize) -> usize {
+    row_start(n, i as usize) + j - i as usize - 1
+}
+
+impl<'a, T: Real> Stored<'a, T> {
+    pub fn new(
+        values: &'a mut [T],
+        method: Method,
+        is_plain_ward: bool,
+        masses: &[f64],
+    ) -> Result<Self> {
+        let n = masses.len();
+        Ok(Self {
+            merges: with_capacity(n)?,
+            values,
+            method,
+            is_plain_ward,
+            masses: masses.iter().map(|&mass| T::from_f64(mass)).collect(),
+            live: (0..n as u32).collect(),
+            gone: filled(n, T::ZERO)?,
+            merged: filled(n, T::ZERO)?,
+            held: Vec::new(),
+            scratch: filled(n, T::ZERO)?,
+            clock: 0,
+        })
+    }
+
+    /// Where in `held` the row of a cluster is, after fetching it if need be.
+    fn hold(&mut self, ctx: Context<'_>, slot: u32) -> Result<usize> {
+        self.clock += 1;
+        if let Some(at) = self.held.iter().position(|row| row.slot == slot) {
+            self.held[at].last_use = self.clock;
+            return Ok(at);
+        }
+        let n = self.slots();
+        let idlest = (0..self.held.len()).min_by_key(|&at| self.held[at].last_use);
+        let mut keys = match idlest
+            .filter(|&at| self.held.len() == held_rows(n) || self.held[at].last_use == 0)
+        {
+            Some(at) => {
+                let row = self.held.swap_remove(at);
+                if row.is_newer {
+                    self.write_back(ctx, &row)?;
+                }
+                row.keys
+            }
+            None => filled(n, T::ZERO)?,
+        };
+        self.fetch(ctx, slot as usize, &mut keys)?;
+        for row in self.held.iter().filter(|row| row.is_newer) {
+            keys[row.slot as usize] = row.keys[slot as usize];
+        }
+        self.held.push(HeldRow { slot, last_use: self.clock, is_newer: false, keys });
+        Ok(self.held.len() - 1)
+    }
+
+    fn fetch(&self, ctx: Context<'_>, slot: usize, keys: &mut [T]) -> Result<()> {
+        let (n, values) = (self.slots(), &*self.values);
+        let (mut before, after) = keys.split_at_mut(slot);
+        after[0] = T::INFINITY;
+        mask(&mut after[1..], &values[row_start(n, slot)..], &self.gone[slot + 1..]);
+        before.fill(T::INFINITY);
+        let gather = |live: &[u32], first: usize, keys: &mut [T]| {
+            for (at, &i) in live.iter().enumerate() {
+                if let Some(&ahead) = live.get(at + AHEAD) {
+                    prefetch(values, place(n, ahead, slot));
+                }
+                keys[i as usize - first] = values[place(n, i, slot)];
+            }
+        };
+        let live = &self.live[..self.live.partition_point(|&i| (i as usize) < slot)];
+        if live.len() <= TASK_ENTRIES {
+            gather(live, 0, before);
+            return Ok(());
+        }
+        let mut first = 0;
+        let parts = live.chunks(TASK_ENTRIES).filter_map(|live| {
+            let start = std::mem::replace(&mut first, live[live.len() - 1] as usize + 1);
+            Some((live, start, before.split_off_mut(..first - start)?))
+        });
+        ctx.for_work(live.len() * MISS_COST).for_items(parts, |(live, first, keys)| {
+            gather(live, first, keys);
+            Ok(())
+        })
+    }
+
+    fn write_back(&mut self, ctx: Context<'_>, row: &HeldRow<T>) -> Result<()> {
+        let (n, slot) = (self.slots(), row.slot as usize);
+        let (mut before, after) = self.values.split_at_mut(row_start(n, slot));
+        after[..n - slot - 1].copy_from_slice(&row.keys[slot + 1..]);
+        let scatter = |live: &[u32], first: usize, values: &mut [T]| {
+            for (at, &i) in live.iter().enumerate() {
+                if let Some(&ahead) = live.get(at + AHEAD) {
+                    prefetch(values, place(n, ahead, slot) - first);
+                }
+                values[place(n, i, slot) - first] = row.keys[i as usize];
+            }
+        };
+        let live = &self.live[..self.live.partition_point(|&i| (i as usize) < slot)];
+        if live.len() <= TASK_ENTRIES {
+            scatter(live, 0, before);
+            return Ok(());
+        }
+        let mut first = 0;
+        let parts = live.chunks(TASK_ENTRIES).filter_map(|live| {
+            let start =
+                std::mem::replace(&mut first, row_start(n, live[live.len() - 1] as usize + 1));
+            Some((live, start, before.split_off_mut(..first - start)?))
+        });
+        ctx.for_work(live.len() * MISS_COST).for_items(parts, |(live, first, values)| {
+            scatter(live, first, values);
+            Ok(())
+        })
+    }
+}
+
+/// Writes keys + penalties, as far as `out` goes.
+fn mask<T: Real>(out: &mut [T], keys: &[T], penalties: &[T]) {
+    dispatch!(_simd => for ((out, &key), &penalty) in out.iter_mut().zip(keys).zip(penalties) {
+        *out = key + penalty;
+    });
+}
+
+fn nearest_in<T: Real>(keys: &[T], first: usize, limit: f64) -> Nearest {
+    match first_minimum(keys) {
+        (at, key) if key.to_f64() < limit => Nearest::At((first + at) as u32, key.to_f64()),
+        _ => Nearest::Beyond,
+    }
+}
+
+impl<T: Real> Clusters for Stored<'_, T> {
+    fn slots(&self) -> usize {
+        self.masses.len()
+    }
+
+    fn is_live(&self, slot: u32) -> bool {
+        self.gone[slot as usize] == T::ZERO
+    }
+
+    fn merges(&self) -> &[Edge] {
+        &self.merges
+    }
+
+    fn nearest(&mut self, ctx: Context<'_>, a: u32, limit: f64) -> Result<Nearest> {
+        let at = self.hold(ctx, a)?;
+        Ok(nearest_in(&self.held[at].keys, 0, limit))
+    }
+
+    /// An item that has not merged answers for the like items after it: one run of the matrix.
+    fn nearest_answered_for(&mut self, ctx: Context<'_>, a: u32) -> Result<Nearest> {
+        let (n, next) = (self.slots(), a as usize + 1);
+        if self.merged[a as usize] != T::ZERO {
+            return self.nearest(ctx, a, f64::INFINITY);
+        }
+        if n - next > TASK_ENTRIES {
+            ctx.check()?;
+        }
+        let mut keys = &self.values[row_start(n, a as usize)..][..n - next];
+        if !self.merges.is_empty() {
+            mask(&mut self.scratch[next..], keys, &self.merged[next..]);
+            keys = &self.scratch[next..];
+        }
+        Ok(nearest_in(keys, next, f64::INFINITY))
+    }
+
+    /// Nothing is ever unknown.
+    fn refresh(&mut self, _: Context<'_>, _: u32) -> Result<()> {
+        Ok(())
+    }
+
+    fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()> {
+        #[inline(always)]
+        fn update<S: Simd, T: Real>(
+            simd: S,
+            method: Option<Method>,
+            pair: Merging,
+            to_gone: &[T],
+            to_kept: &mut [T],
+            masses: &[T],
+        ) {
+            let lanes = Lanes::<S, T>::COUNT;
+            for ((to_kept, to_gone), mass) in
+                to_kept.chunks_mut(lanes).zip(to_gone.chunks(lanes)).zip(masses.chunks(lanes))
+            {
+                let (a, b) = (
+                    Lanes::load_or(simd, to_gone, T::ZERO),
+                    Lanes::load_or(simd, to_kept, T::ZERO),
+                );
+                let mass = Lanes::load_or(simd, mass, T::ONE);
+                match method {
+                    Some(method) => method.update(pair, a, b, mass),
+                    None => ward_as_scipy(pair, a, b, mass),
+                }
+                .store(to_kept);
+            }
+        }
+        let (gone, kept) = (a.min(b) as usize, a.max(b) as usize);
+        // The row that is held first becomes the most recent, so holding the other cannot evict it.
+        self.hold(ctx, a)?;
+        self.hold(ctx, b)?;
+        let places = [self.hold(ctx, gone as u32)?, self.hold(ctx, kept as u32)?];
+        let Ok([to_gone, to_kept]) = self.held.get_disjoint_mut(places) else { unreachable!() };
+        let pair =
+            Merging { key, masses: (self.masses[gone].to_f64(), self.masses[kept].to_f64()) };
+        let method = (!self.is_plain_ward).then_some(self.method);
+        dispatch!(simd => update(simd, method, pair, &to_gone.keys, &mut to_kept.keys, &self.masses));
+        (to_kept.keys[gone], to_kept.keys[kept], to_kept.is_newer) =
+            (T::INFINITY, T::INFINITY, true);
+        (to_gone.last_use, to_gone.is_newer) = (0, false);
+        for at in 0..self.held.len() {
+            let key = self.held[places[1]].keys[self.held[at].slot as usize];
+            (self.held[at].keys[gone], self.held[at].keys[kept]) = (T::INFINITY, key);
+        }
+
+        self.masses[kept] = self.masses[kept] + self.masses[gone];
+        (self.gone[gone], self.merged[gone], self.merged[kept]) =
+            (T::INFINITY, T::INFINITY, T::INFINITY);
+        self.live.remove(self.live.partition_point(|&slot| (slot as usize) < gone));
+        self.merges.push(Edge { a: gone as u32, b: kept as u32, length: key });
+        if self.slots() > TASK_ENTRIES {
+            ctx.advance(1);
+            ctx.check()?;
+        }
+        Ok(())
+    }
+}

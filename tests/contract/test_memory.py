@@ -1,0 +1,127 @@
+"""Memory is planned before the work starts, and the plan is kept."""
+
+import numpy as np
+import pytest
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist
+
+import fastlinkage as fl
+from tests.oracles import memory, shapes
+from tests.oracles.trees import METHODS, assert_same_tree
+from tests.routes import least_budget
+
+on_linux = pytest.mark.skipif(not memory.MEASURABLE, reason="reads Linux's memory accounts")
+# Thread stacks, pages of code, and the rounding of allocations up to huge pages.
+UNPLANNED_BYTES = 6_000_000
+
+
+def extra_bytes(call):
+    before = memory.reset_peak()
+    call()
+    return memory.peak_bytes() - before
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("form", [np.asarray, pdist])
+def test_a_refusal_states_the_least_budget_that_would_do(method, form):
+    y = form(shapes.blobs(300, 3))
+    least = least_budget(y, method)
+    assert_same_tree(fl.linkage(y, method, max_memory=least), hierarchy.linkage(y, method))
+    with pytest.raises(MemoryError, match=f"max_memory={least}"):
+        fl.linkage(y, method, max_memory=least - 1)
+
+
+def test_a_refusal_comes_before_any_work():
+    reports = []
+    with pytest.raises(MemoryError):
+        fl.linkage(
+            shapes.noise(50_000, 2),
+            "average",
+            max_memory="10kB",
+            progress=lambda done, total: reports.append(done),
+        )
+    assert not any(reports)
+
+
+def test_a_matrix_larger_than_any_machine_is_refused():
+    X = np.zeros((5_000_000, 1))
+    with pytest.raises(MemoryError):
+        fl.pdist(X)
+    with pytest.raises(MemoryError):
+        fl.cdist(X, X)
+    with pytest.raises(MemoryError), fl.limits(max_memory=10**18):
+        fl.pdist(X)
+
+
+def test_units_of_a_budget_are_decimal():
+    X = shapes.noise(1000, 2)
+    with fl.limits(max_memory="8.3MB"):
+        assert fl.cdist(X, X).nbytes == 8_000_000
+    with pytest.raises(MemoryError), fl.limits(max_memory="7.9MB"):
+        fl.cdist(X, X)
+
+
+@pytest.mark.parametrize("budget", ["plenty", "2 parsecs", -1, np.nan, [1]])
+def test_a_meaningless_budget_is_refused(budget):
+    with pytest.raises((TypeError, ValueError), match="max_memory"):
+        fl.linkage(shapes.noise(5, 2), max_memory=budget)
+
+
+def test_the_callers_matrix_is_not_counted():
+    condensed = pdist(shapes.blobs(2000, 2))
+    assert least_budget(condensed, "average", preserve_input=False) < condensed.nbytes / 20
+    assert least_budget(condensed, "single") < condensed.nbytes / 20
+
+
+@on_linux
+@pytest.mark.parametrize("method", METHODS)
+def test_a_condensed_input_is_copied_at_most_once(method):
+    y = pdist(shapes.blobs(2500, 2))
+    assert extra_bytes(lambda: fl.linkage(y, method)) < y.nbytes + UNPLANNED_BYTES
+    assert extra_bytes(lambda: fl.linkage(y, method, preserve_input=False)) < UNPLANNED_BYTES
+
+
+@on_linux
+@pytest.mark.parametrize("method", ["single", "ward", "centroid", "median"])
+@pytest.mark.parametrize("d", [2, 24])
+def test_these_methods_need_no_matrix_by_default(method, d):
+    X = shapes.blobs(4000, d)
+    assert extra_bytes(lambda: fl.linkage(X, method)) < 10 * X.nbytes + UNPLANNED_BYTES
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("method", "metric"),
+    [
+        ("complete", "euclidean"),
+        ("average", "euclidean"),
+        ("weighted", "cityblock"),
+        ("average", "cosine"),
+        ("complete", "braycurtis"),
+    ],
+)
+def test_the_budget_is_kept(method, metric):
+    X, budget = np.abs(shapes.blobs(4000, 4)), 10_000_000
+    used = extra_bytes(lambda: fl.linkage(X, method, metric, max_memory=budget))
+    assert used < budget + UNPLANNED_BYTES
+
+
+@on_linux
+def test_a_limit_on_the_address_space_sets_the_default_budget(run_python):
+    output = run_python(
+        """
+        import resource
+        resource.setrlimit(resource.RLIMIT_AS, (1_200_000_000,) * 2)
+
+        import fastlinkage as fl
+        from tests.oracles import shapes
+
+        X = shapes.blobs(20_000, 2)
+        try:
+            fl.pdist(X)
+        except MemoryError:
+            print("refused", len(fl.linkage(X, "average", n_threads=2)))
+        """,
+        OPENBLAS_NUM_THREADS="1",
+    )
+    assert output == "refused 19999"

@@ -1,0 +1,97 @@
+"""Condensed and square inputs: rounding is forgiven, and real faults are named."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist, squareform
+
+import fastlinkage as fl
+from tests.oracles import shapes
+from tests.oracles.replay import assert_closest_merges
+from tests.oracles.trees import METHODS
+from tests.routes import ROUTES
+
+SQUARE = np.array([[0.0, 1, 4], [1, 0, 2], [4, 2, 0]])
+each_route = pytest.mark.parametrize(("method", "algorithm"), ROUTES)
+
+
+@each_route
+def test_a_negative_within_rounding_is_read_as_zero(method, algorithm):
+    Z = fl.linkage([-2e-16, 1, 1], method, algorithm=algorithm)
+    assert_array_equal(Z[0], [0, 1, 0, 2])
+
+
+def test_rounding_is_that_of_the_inputs_dtype_and_scale():
+    assert fl.linkage(np.array([-2e-7, 1, 1], np.float32))[0, 2] == 0
+    assert fl.linkage([-2e-7, 1e9, 1e9])[0, 2] == 0
+    with pytest.raises(ValueError, match=r"pair \(0, 1\)"):
+        fl.linkage([-2e-7, 1, 1])
+
+
+@each_route
+@pytest.mark.parametrize("value", [-0.5, np.nan, np.inf])
+def test_the_first_bad_distance_is_named(method, algorithm, value):
+    with pytest.raises(ValueError, match=r"pair \(0, 1\)"):
+        fl.linkage([value, 1, 1], method, algorithm=algorithm)
+    square = squareform(pdist(shapes.noise(40, 2)))
+    square[17, 31] = square[30, 33] = value
+    with pytest.raises(ValueError, match=r"pair \(17, 31\)"):
+        fl.linkage(squareform(square, checks=False), method, algorithm=algorithm)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("value", [-0.5, np.nan])
+def test_a_bad_distance_is_found_in_a_large_matrix(method, value):
+    condensed = pdist(shapes.noise(1200, 2))
+    condensed[-1] = value
+    with pytest.raises(ValueError, match=r"pair \(1198, 1199\)"):
+        fl.linkage(condensed, method)
+
+
+def test_a_wrong_length_names_the_nearest_valid_ones():
+    with pytest.raises(ValueError, match=r"\b3\b.*\b6\b"):
+        fl.linkage(np.ones(4))
+
+
+def test_a_precomputed_matrix_is_read_as_distances():
+    assert_array_equal(fl.linkage(SQUARE, "average", "precomputed")[:, 2], [1, 3])
+
+
+def test_an_undeclared_square_matrix_is_read_as_observations_with_a_warning():
+    with pytest.warns(hierarchy.ClusterWarning, match="precomputed"):
+        Z = fl.linkage(SQUARE, "average")
+    assert_allclose(Z, hierarchy.linkage(pdist(SQUARE), "average"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_other_square_observations_raise_no_warning():
+    X = shapes.noise(6, 6)
+    assert_closest_merges(fl.linkage(X, "average"), X, "average")
+
+
+def test_one_minus_a_correlation_matrix_is_accepted():
+    X = shapes.duplicates(40, 9)
+    square = 1 - np.corrcoef(X)
+    square[3, 5] += 2e-16
+    square[4, 4] = 2e-16
+    Z = fl.linkage(square, "average", "precomputed")
+    assert_closest_merges(Z, X, "average", "correlation")
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "complaint"),
+    [((1, 2), 2.5, "symmetric"), ((2, 2), 0.5, "diagonal"), ((2, 1), np.nan, "(?i)nan|finite")],
+)
+def test_a_fault_in_a_square_matrix_is_refused_with_its_place(place, value, complaint):
+    square = SQUARE.copy()
+    square[place] = value
+    with pytest.raises(ValueError, match=complaint) as refusal:
+        fl.linkage(square, "average", "precomputed")
+    row, column = place
+    assert refusal.match(rf"row {row}, column {column}|pair \({min(place)}, {max(place)}\)")
+
+
+def test_a_precomputed_matrix_must_be_square():
+    with pytest.raises(ValueError, match="square"):
+        fl.linkage(np.zeros((3, 4)), "average", "precomputed")
