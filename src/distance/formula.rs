@@ -46,6 +46,7 @@ impl<T: Real> Formula<'_, T> {
         }
     }
 
+    #[inline(never)] // so that the bindings link to this copy, and do not compile their own
     pub fn fill(&self, mut tile: Tile<'_, T>) {
         match self {
             Self::Squares => squared_distances(tile.rows, tile.panels, tile.points, tile.out),

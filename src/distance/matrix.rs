@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::{Floats, Lookup};
 use crate::runtime::{
-    Context, Error, Lanes, Real, Result, Simd, binary_exponent, dispatch, prefetch,
+    Context, Error, Lanes, Real, Result, Simd, binary_exponent, dispatch, for_vectors, prefetch,
 };
 
 /// Negatives, asymmetry and a diagonal are forgiven up to this many epsilons of the largest entry.
@@ -49,9 +49,9 @@ impl Extremes {
         #[inline(always)]
         fn scan<S: Simd, T: Real>(simd: S, values: &[T]) -> Extremes {
             let mut seen = [Lanes::splat(simd, T::ZERO); 3];
-            for values in values.chunks(Lanes::<S, T>::COUNT) {
-                Extremes::observe(&mut seen, Lanes::load_or(simd, values, T::ZERO));
-            }
+            for_vectors!(span in 0..values.len(), step Lanes::<S, T>::COUNT => {
+                Extremes::observe(&mut seen, Lanes::load_or(simd, &values[span()], T::ZERO));
+            });
             Extremes::from_lanes(seen)
         }
         dispatch!(simd => scan(simd, values))

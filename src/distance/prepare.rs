@@ -19,6 +19,7 @@ struct Preparation<'c, 't, 'a> {
     d: usize,
 }
 
+#[inline(never)] // so that the bindings link to this copy, and do not compile their own
 pub fn prepare<'a, T: Real>(
     ctx: Context<'_>,
     tables: &[Table<'a>],
@@ -110,6 +111,7 @@ impl<'a> Preparation<'_, '_, 'a> {
             None => Space { exponent: self.frame.exponent, ..self.framed(formula, &self.frame)? },
         };
         match self.metric.kind {
+            MetricKind::Euclidean if self.as_scipy => space.finish = Finish::RoundedRoot,
             MetricKind::Euclidean => space.finish = Finish::Root,
             MetricKind::SqEuclidean => space.exponent *= 2,
             _ => {}

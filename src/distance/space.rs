@@ -11,7 +11,7 @@ use super::formula::{Formula, Lookup};
 use super::tile::{TILE_ROWS, Tile};
 use super::{Matrix, Metric, PANEL, Panels, Table, prepare::prepare};
 use crate::runtime::{
-    Buffer, Context, Error, Lanes, Real, Result, Simd, dispatch, times_power_of_two,
+    Buffer, Context, Error, Lanes, Real, Result, Simd, dispatch, for_vectors, times_power_of_two,
 };
 
 /// Up to this many rows, results repeat SciPy's to the last bit, and so resolve ties as it does.
@@ -82,6 +82,8 @@ pub(super) enum Rows<'a, T> {
 pub(super) enum Finish {
     Same,
     Root,
+    /// The root by the processor's own instruction, as SciPy takes it.
+    RoundedRoot,
     Half,
 }
 
@@ -277,11 +279,15 @@ impl<'a, T: Real> Space<'a, T> {
     pub fn finish(&self, keys: &mut [T]) {
         #[inline(always)]
         fn apply<S: Simd, T: Real>(simd: S, finish: Finish, keys: &mut [T]) {
-            for keys in keys.chunks_mut(Lanes::<S, T>::COUNT) {
-                let key = Lanes::load_or(simd, keys, T::ZERO);
-                if finish == Finish::Root { key.sqrt() } else { key * key.constant(0.5) }
-                    .store(keys);
-            }
+            for_vectors!(span in 0..keys.len(), step Lanes::<S, T>::COUNT => {
+                let key = Lanes::load_or(simd, &keys[span()], T::ZERO);
+                let distance = match finish {
+                    Finish::Root => key.fast_sqrt(),
+                    Finish::RoundedRoot => key.sqrt(),
+                    _ => key * key.constant(0.5),
+                };
+                distance.store(&mut keys[span()]);
+            });
         }
         if self.finish != Finish::Same {
             dispatch!(simd => apply(simd, self.finish, keys));
@@ -293,7 +299,7 @@ impl<'a, T: Real> Space<'a, T> {
     pub fn distance_of(&self, key: f64) -> f64 {
         match self.finish {
             Finish::Same => key,
-            Finish::Root => key.sqrt(),
+            Finish::Root | Finish::RoundedRoot => key.sqrt(),
             Finish::Half => key / 2.0,
         }
     }

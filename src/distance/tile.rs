@@ -46,6 +46,7 @@ impl<'a, T: Real> Tile<'a, T> {
         Self { rows, panels, stride: points.len().next_multiple_of(PANEL), points, out }
     }
 
+    #[inline(never)] // so that the bindings link to this copy, and do not compile their own
     pub fn sum<F: Term<T>>(mut self, term: F) {
         dispatch!(simd => self.sum_with(simd, term));
     }

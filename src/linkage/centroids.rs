@@ -14,7 +14,7 @@ use crate::runtime::{Buffer, Context, Result, filled, with_capacity};
 /// Lists that are searched for at a time, which bounds their memory.
 const SEARCHED_ENTRIES: usize = 1 << 17;
 /// The index is built again when fewer than this many in 8 of its clusters are left.
-const REBUILT_EIGHTHS: usize = 5;
+const REBUILT_EIGHTHS: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -73,16 +73,30 @@ impl Centroids {
         }
     }
 
-    /// Gives the slots the order of the index, so that neighbours share cache lines. Returns the
-    /// old slots. It must come before any merge.
+    pub fn live_count(&self) -> usize {
+        self.live
+    }
+
+    fn new_index(&self, ctx: Context<'_>) -> Result<Index> {
+        let mut live = with_capacity(self.live)?;
+        live.extend(
+            (0..self.states.len() as u32).filter(|&slot| self.states[slot as usize] != State::Gone),
+        );
+        Index::new(ctx, self.sites(), live)
+    }
+
+    /// Numbers the clusters from 0 in the order of the index, so that neighbours share cache lines.
+    /// Returns their old slots.
     pub fn renumber(&mut self, ctx: Context<'_>) -> Result<Vec<u32>> {
-        let mut index = Index::of_all(ctx, self.sites())?;
+        self.index = None;
+        let mut index = self.new_index(ctx)?;
         let old = index.renumber(ctx)?;
         self.coordinates = self.sites().gathered(ctx, &old)?;
-        if let Some(eases) = &mut self.eases {
-            *eases = old.iter().map(|&slot| eases[slot as usize]).collect();
+        for values in [&mut self.eases, &mut self.spreads].into_iter().flatten() {
+            *values = old.iter().map(|&slot| values[slot as usize]).collect();
         }
-        self.index = Some(index);
+        (self.states, self.index) = (filled(old.len(), State::Indexed)?, Some(index));
+        self.changed.clear();
         Ok(old)
     }
 
@@ -103,12 +117,7 @@ impl Centroids {
             }
             index
         } else {
-            let mut live = with_capacity(self.live)?;
-            live.extend(
-                (0..self.states.len() as u32)
-                    .filter(|&slot| self.states[slot as usize] != State::Gone),
-            );
-            Index::new(ctx, self.sites(), live)?
+            self.new_index(ctx)?
         };
         for slot in self.changed.drain(..) {
             if self.states[slot as usize] == State::Moved {

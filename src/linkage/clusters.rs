@@ -12,7 +12,8 @@ pub enum Nearest {
     Unknown(f64),
 }
 
-/// Clusters live in numbered slots. A merged pair takes the higher of its two.
+/// Clusters live in numbered slots. A merged pair takes one of its two, which is the end `b` of
+/// its merge.
 pub trait Clusters {
     fn slots(&self) -> usize;
 

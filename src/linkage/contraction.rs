@@ -21,7 +21,7 @@ fn wave(n: usize) -> usize {
 }
 
 pub fn bytes<T>(n: usize) -> u64 {
-    (n * (wave(n) + 2) * size_of::<T>()) as u64
+    (n * (wave(n) + 4) * size_of::<T>()) as u64
 }
 
 pub struct Contraction<'a> {
@@ -44,7 +44,7 @@ impl Contraction<'_> {
         let (listing, pool) = (self.listing, self.pool);
         let (n, m) = (listing.items.len(), listing.slots.len());
         let ctx = ctx.for_work(pair_count(n));
-        let shares: Vec<T> = self.shares.iter().map(|&share| T::from_f64(share)).collect();
+        let columns = Columns::new(listing, self.shares);
         let spreads: Option<Vec<T>> = self.spreads.map(|spreads| {
             listing.slots.iter().map(|&slot| T::from_f64(spreads[slot as usize])).collect()
         });
@@ -57,8 +57,7 @@ impl Contraction<'_> {
                 .copied()
                 .unwrap_or_else(|| Matrix::condensed("", &values[..pair_count(n)], n));
             ctx.for_items((start..end).zip(parts.chunks_mut(stride)), |(cluster, part)| {
-                part.fill(pool.empty());
-                self.pool_rows(&matrix, listing.items_of(cluster), &shares, part);
+                self.pool_rows(&matrix, cluster, &columns, part);
                 Ok(())
             })?;
 
@@ -76,9 +75,8 @@ impl Contraction<'_> {
                 // Only a cluster with an item beyond the wave's first has a part in the wave's rows.
                 if listing.items[listing.starts[a + 1] as usize - 1] > first_item {
                     let from = start.max(a + 1);
-                    for (b, key) in (from..end).zip(&mut row[from - a - 1..]) {
-                        *key = pool.add(*key, parts[(b - start) * stride + a], T::ONE);
-                    }
+                    let column = parts.get((from - start) * stride + a..).unwrap_or_default();
+                    pool.add_strided(&mut row[from - a - 1..end.max(from) - a - 1], column, stride);
                 }
             };
             let (earlier, own) = values[..row_start(m, end)].split_at_mut(row_start(m, start));
@@ -106,19 +104,88 @@ impl Contraction<'_> {
     }
 
     /// Pools the rows of one cluster's items, and then their columns by cluster.
-    fn pool_rows<T: Real>(&self, matrix: &Matrix<'_>, items: &[u32], shares: &[T], part: &mut [T]) {
-        let (n, labels) = (matrix.rows, &self.listing.labels);
+    fn pool_rows<T: Real>(
+        &self,
+        matrix: &Matrix<'_>,
+        cluster: usize,
+        columns: &Columns<T>,
+        part: &mut [T],
+    ) {
+        let (n, items) = (matrix.rows, self.listing.items_of(cluster));
         let (mut pooled, mut scratch) = ([T::ZERO; RUN], [T::ZERO; RUN]);
+        part[..=cluster].fill(self.pool.empty());
+        let mut first = cluster + 1;
+        let mut later = columns.later.items.partition_point(|&item| item <= items[0]);
         for start in (items[0] as usize + 1..n).step_by(RUN) {
             let end = n.min(start + RUN);
-            let pooled = &mut pooled[..end - start];
-            pooled.fill(self.pool.empty());
-            for i in items.iter().map(|&i| i as usize).take_while(|i| i + 1 < end) {
-                let from = start.max(i + 1);
-                let keys = self.reading.row(matrix, i, from..end, &mut scratch);
-                self.pool.add_each(&mut pooled[from - start..], keys, shares[i]);
+            let pooled = if let &[i] = items {
+                self.reading.row(matrix, i as usize, start..end, &mut scratch)
+            } else {
+                let pooled = &mut pooled[..end - start];
+                pooled.fill(self.pool.empty());
+                for i in items.iter().map(|&i| i as usize).take_while(|i| i + 1 < end) {
+                    let from = start.max(i + 1);
+                    let keys = self.reading.row(matrix, i, from..end, &mut scratch);
+                    self.pool.add_each(
+                        &mut pooled[from - start..],
+                        keys,
+                        T::from_f64(self.shares[i]),
+                    );
+                }
+                pooled
+            };
+            let (items, shares) = columns.first.until(first, end);
+            let keys = part[first..].iter_mut().zip(items).zip(shares);
+            if self.pool == Pool::Mean {
+                keys.for_each(|((key, &item), &share)| {
+                    *key = share * pooled[item as usize - start]
+                });
+            } else {
+                keys.for_each(|((key, &item), _)| *key = pooled[item as usize - start]);
             }
-            self.pool.scatter(part, 0, pooled, &labels[start..], &shares[start..]);
+            first += items.len();
+            let (items, shares) = columns.later.until(later, end);
+            let values = items.iter().map(|&item| pooled[item as usize - start]);
+            self.pool.scatter(part, 0, values, &columns.later_labels[later..], shares);
+            later += items.len();
         }
+    }
+}
+
+/// Some items in ascending order, with their shares.
+#[derive(Default)]
+struct Items<T> {
+    items: Vec<u32>,
+    shares: Vec<T>,
+}
+
+impl<T> Items<T> {
+    /// Those from number `at` on that are below `end`.
+    fn until(&self, at: usize, end: usize) -> (&[u32], &[T]) {
+        let len = self.items[at..].partition_point(|&item| (item as usize) < end);
+        (&self.items[at..at + len], &self.shares[at..at + len])
+    }
+}
+
+/// The first items of the clusters come in the clusters' order, so they are simply gathered. Only
+/// the later ones need adding to a place that they name.
+#[derive(Default)]
+struct Columns<T> {
+    first: Items<T>,
+    later: Items<T>,
+    later_labels: Vec<u32>,
+}
+
+impl<T: Real> Columns<T> {
+    fn new(listing: &Listing, shares: &[f64]) -> Self {
+        let mut columns = Self::default();
+        for (item, (&label, &share)) in listing.labels.iter().zip(shares).enumerate() {
+            let is_first = label as usize == columns.first.items.len();
+            let kind = if is_first { &mut columns.first } else { &mut columns.later };
+            kind.items.push(item as u32);
+            kind.shares.push(T::from_f64(share));
+            columns.later_labels.extend((!is_first).then_some(label));
+        }
+        columns
     }
 }

@@ -1,7 +1,7 @@
 //! From merges, in the order in which they were found, to SciPy's linkage matrix.
 
 use crate::mst::{Edge, Edges, Forest};
-use crate::runtime::{Context, Result, filled, times_power_of_two, with_capacity};
+use crate::runtime::{Context, Result, filled, prefetch, times_power_of_two, with_capacity};
 
 /// The merges of all stages of a route, between rows of the input.
 pub struct History {
@@ -57,6 +57,14 @@ pub fn dendrogram(ctx: Context<'_>, merges: &Edges) -> Result<Vec<f64>> {
     let mut clusters = with_capacity(n)?;
     clusters.extend((0..n).map(|row| (row as u64, 1u32)));
     for (step, merge) in merges.edges.iter().enumerate() {
+        // In order of height the merges jump all over, so their paths are requested in two steps.
+        if let (Some(near), Some(far)) = (merges.edges.get(step + 8), merges.edges.get(step + 16)) {
+            for (far, near) in [(far.a, near.a), (far.b, near.b)] {
+                forest.prefetch(far);
+                forest.prefetch(forest.parent(near));
+                prefetch(&clusters, forest.parent(near) as usize);
+            }
+        }
         let (a, b) = (forest.root(merge.a), forest.root(merge.b));
         let ((first, first_size), (second, second_size)) =
             (clusters[a as usize], clusters[b as usize]);

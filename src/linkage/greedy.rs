@@ -55,7 +55,7 @@ pub fn greedy(ctx: Context<'_>, clusters: &mut dyn Clusters) -> Result<()> {
             clusters.merge(ctx, owner, partner, f64::from_bits(key))?;
             let now = clusters.merges().len() as u32;
             (changed[owner as usize], changed[partner as usize]) = (now, now);
-            owner = owner.max(partner);
+            owner = clusters.merges()[now as usize - 1].b;
         }
         queue.extend(claim(clusters, owner)?);
     }

@@ -5,13 +5,24 @@
 
 use super::method::{Merging, Method};
 use crate::neighbors::NONE;
-use crate::runtime::{Lanes, Real, Result, Simd, dispatch, filled, with_capacity};
+use crate::runtime::{Lanes, Real, Result, Simd, dispatch, filled, for_vectors, with_capacity};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Pool {
     Least,
     Greatest,
     Mean,
+}
+
+/// Compiles a loop once for each pool, so that it has no branch inside.
+macro_rules! for_each_pool {
+    ($pool:ident = $value:expr => $body:expr) => {
+        match $value {
+            $pool @ Pool::Least => $body,
+            $pool @ Pool::Greatest => $body,
+            $pool @ Pool::Mean => $body,
+        }
+    };
 }
 
 impl Pool {
@@ -43,47 +54,43 @@ impl Pool {
     pub fn add_each<T: Real>(self, pooled: &mut [T], values: &[T], share: T) {
         #[inline(always)]
         fn apply<S: Simd, T: Real>(simd: S, pool: Pool, pooled: &mut [T], values: &[T], share: T) {
-            let lanes = Lanes::<S, T>::COUNT;
-            for (pooled, values) in pooled.chunks_mut(lanes).zip(values.chunks(lanes)) {
-                let (old, new) =
-                    (Lanes::load_or(simd, pooled, T::ZERO), Lanes::load_or(simd, values, T::ZERO));
-                match pool {
+            for_vectors!(span in 0..values.len(), step Lanes::<S, T>::COUNT => {
+                let old = Lanes::load_or(simd, &pooled[span()], T::ZERO);
+                let new = Lanes::load_or(simd, &values[span()], T::ZERO);
+                let sum = match pool {
                     Pool::Least => old.min(new),
                     Pool::Greatest => old.max(new),
                     Pool::Mean => new.mul_add(Lanes::splat(simd, share), old),
-                }
-                .store(pooled);
-            }
+                };
+                sum.store(&mut pooled[span()]);
+            });
         }
         let pooled = &mut pooled[..values.len()];
         dispatch!(simd => apply(simd, self, pooled, values, share));
     }
 
     /// Adds each value, with its share, to the pool that its label names. Labels start at `first`.
+    #[inline]
     pub fn scatter<T: Real>(
         self,
         pooled: &mut [T],
         first: usize,
-        values: &[T],
+        values: impl Iterator<Item = T>,
         labels: &[u32],
         shares: &[T],
     ) {
-        let terms = values
-            .iter()
-            .zip(labels)
-            .zip(shares)
-            .map(|((&value, &label), &share)| (label as usize - first, value, share));
-        // One loop for each pool, without a branch inside.
-        match self {
-            Self::Least => {
-                terms.for_each(|(at, x, share)| pooled[at] = Self::Least.add(pooled[at], x, share));
-            }
-            Self::Greatest => terms
-                .for_each(|(at, x, share)| pooled[at] = Self::Greatest.add(pooled[at], x, share)),
-            Self::Mean => {
-                terms.for_each(|(at, x, share)| pooled[at] = Self::Mean.add(pooled[at], x, share));
-            }
-        }
+        for_each_pool!(pool = self => for ((value, &label), &share) in values.zip(labels).zip(shares) {
+            let pooled = &mut pooled[label as usize - first];
+            *pooled = pool.add(*pooled, value, share);
+        });
+    }
+
+    /// Adds every `stride`th value, at full share, to the pools in order.
+    #[inline]
+    pub fn add_strided<T: Real>(self, pooled: &mut [T], values: &[T], stride: usize) {
+        for_each_pool!(pool = self => for (at, pooled) in pooled.iter_mut().enumerate() {
+            *pooled = pool.add(*pooled, values[at * stride], T::ONE);
+        });
     }
 }
 

@@ -149,7 +149,7 @@ impl<'a> Members<'a> {
             let parts = clusters.iter().zip(pooled.chunks(n)).zip(lists.chunks_mut(k));
             ctx.for_work(32 * pooled.len()).for_items(parts, |((&cluster, pooled), list)| {
                 let mut keys = filled(n, pool.empty())?;
-                pool.scatter(&mut keys, 0, pooled, &groups.slots, &groups.shares);
+                pool.scatter(&mut keys, 0, pooled.iter().copied(), &groups.slots, &groups.shares);
                 // From the cluster's own slot on, so that in a tie the clusters name different ones.
                 let mut limit = f64::INFINITY;
                 for slot in (cluster + 1..n as u32).chain(0..cluster) {
@@ -404,7 +404,7 @@ impl Points<'_> {
                         pool.scatter(
                             sums,
                             low,
-                            &pooled[from - first..end - first],
+                            pooled[from - first..end - first].iter().copied(),
                             &labels[from..],
                             &shares[from..],
                         );

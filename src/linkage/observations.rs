@@ -17,18 +17,21 @@ use crate::runtime::{Buffer, Context, Real, Result};
 
 /// With this few clusters, finishing on their matrix costs little beside filling it.
 const FEW_CLUSTERS: usize = 4000;
+/// Slots are renumbered each time that the clusters have shrunk by this factor, to stay dense.
+const STAGE_SHRINKAGE: usize = 3;
 /// Beyond this many columns, a round on the points costs more than the smaller matrix saves.
 const ROUND_COLUMNS: usize = 64;
 
 /// The length of a list. A search in the tree is cheap, and one in the cells is not.
-fn list_length(width: usize, method: Method) -> usize {
-    match (Index::is_tree_for(width), method.is_reducible()) {
-        (true, true) | (false, false) => 4,
-        (true, false) => 2,
-        (false, true) => 12,
-    }
-}
+const TREE_LIST: usize = 3;
+const CELLS_LIST: usize = 10;
 const MEMBERS_LIST: usize = 12;
+
+/// Without reducibility a merged cluster inherits nothing, and a long list would go unused.
+fn list_length(width: usize, method: Method) -> usize {
+    let length = if Index::is_tree_for(width) { TREE_LIST } else { CELLS_LIST };
+    if method.is_reducible() { length } else { length.div_ceil(3) }
+}
 
 pub fn matrix_bytes<T>(n: usize) -> u64 {
     (pair_count(n) as u64).saturating_mul(size_of::<T>() as u64).min(u64::MAX / 2)
@@ -86,16 +89,23 @@ impl Job<'_> {
             &self.masses,
             !method.is_geometric(),
         )?;
-        if Index::is_tree_for(width) {
-            let old = source.renumber(ctx)?;
-            self.history.keep(&old);
-            self.masses = old.iter().map(|&slot| self.masses[slot as usize]).collect();
+        let is_tree = Index::is_tree_for(width);
+        while source.live_count() > 1 {
+            if is_tree {
+                let old = source.renumber(ctx)?;
+                self.history.keep(&old);
+                self.masses = old.iter().map(|&slot| self.masses[slot as usize]).collect();
+            }
+            let n = self.masses.len();
+            let goal = if is_tree { (n / STAGE_SHRINKAGE).max(1) } else { 1 };
+            let mut clusters =
+                Shortlisted::new(source, method, self.masses, list_length(width, method))?;
+            let merges = if self.algorithm == Algorithm::Greedy { n } else { n - goal };
+            ctx.stage(merges as f64 / n as f64, merges);
+            merge_down_to(ctx, &mut clusters, self.algorithm, goal)?;
+            self.history.record(clusters.merges(), 0, |key| space.distance_of(key));
+            (source, self.masses) = clusters.into_parts(|source| source);
         }
-        let mut clusters =
-            Shortlisted::new(source, method, self.masses, list_length(width, method))?;
-        ctx.stage(1.0, clusters.slots());
-        merge_down_to(ctx, &mut clusters, self.algorithm, 1)?;
-        self.history.record(clusters.merges(), 0, |key| space.distance_of(key));
         Ok(())
     }
 

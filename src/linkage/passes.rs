@@ -23,7 +23,7 @@ use crate::neighbors::{Neighbor, Pairs, Ranking, nearest_of_all};
 use crate::runtime::{Context, Real, Result, filled};
 
 /// Longer lists merge more in a pass, and cost more to fill.
-const LIST_LENGTH: usize = 12;
+const LIST_LENGTH: usize = 20;
 /// A pass must merge one cluster in this many to be cheaper than the chain.
 const LEAST_YIELD: usize = 12;
 /// With this few clusters the matrix is in the cache, and the chain is faster than a pass.
@@ -73,9 +73,8 @@ impl<T: Real> Distances<'_, T> {
             is_eased.then(|| masses.iter().map(|&mass| ease(mass)).collect::<Vec<_>>())
         };
         let mut eases = eases_of(&masses);
-        let is_plain_ward =
-            method == Method::Ward && algorithm == Algorithm::NnChain && eases.is_none();
-        let squares = method.is_geometric() && !is_plain_ward;
+        let is_scipys = algorithm == Algorithm::NnChain && eases.is_none();
+        let squares = method.is_geometric() && !is_scipys;
         let height = |key: f64| if squares { key.sqrt() } else { key };
 
         let (n, k) = (masses.len(), LIST_LENGTH);
@@ -150,7 +149,7 @@ impl<T: Real> Distances<'_, T> {
         let n = masses.len();
         let values = &mut self.values[..pair_count(n)];
         reading.store(ctx, self.given.as_ref(), (values, n), eases.as_deref())?;
-        let mut clusters = Stored::new(values, method, is_plain_ward, &masses)?;
+        let mut clusters = Stored::new(values, method, is_scipys, &masses)?;
         ctx.stage(1.0, n);
         match algorithm {
             Algorithm::Greedy => greedy(ctx, &mut clusters)?,

@@ -6,17 +6,17 @@
 
 use super::clusters::{Clusters, Nearest};
 use super::method::{Merging, Method, ward_as_scipy};
-use crate::distance::{first_minimum, row_start};
+use crate::distance::{first_minimum, row_start, split_rows};
 use crate::mst::Edge;
 use crate::runtime::{
-    Context, Lanes, Real, Result, Simd, dispatch, filled, prefetch, with_capacity,
+    Context, Lanes, Real, Result, Simd, dispatch, filled, for_vectors, prefetch, with_capacity,
 };
 
-/// Entries of a column in one task, and how far ahead they are requested.
-const TASK_ENTRIES: usize = 512;
+/// Slots in one task, and how many entries of a column are requested ahead of their use.
+const TASK_SLOTS: usize = 1024;
 const AHEAD: usize = 24;
-/// A cache miss, in the operations of [`Context::for_work`], if the helpers are awake already.
-const MISS_COST: usize = 350;
+/// What a slot counts for in [`Context::for_work`]. The helpers are awake, so little is worth sharing.
+const SLOT_COST: usize = 200;
 
 struct HeldRow<T> {
     slot: u32,
@@ -33,6 +33,8 @@ pub struct Stored<'a, T> {
     method: Method,
     /// Whether Ward's keys are plain distances, updated as SciPy does it.
     is_plain_ward: bool,
+    /// Whether a merged pair takes the lower slot, whose column is shorter. SciPy's takes the higher.
+    keeps_lower: bool,
     masses: Vec<T>,
     /// The slots in use, in ascending order.
     live: Vec<u32>,
@@ -64,7 +66,7 @@ impl<'a, T: Real> Stored<'a, T> {
     pub fn new(
         values: &'a mut [T],
         method: Method,
-        is_plain_ward: bool,
+        is_scipys: bool,
         masses: &[f64],
     ) -> Result<Self> {
         let n = masses.len();
@@ -72,7 +74,8 @@ impl<'a, T: Real> Stored<'a, T> {
             merges: with_capacity(n)?,
             values,
             method,
-            is_plain_ward,
+            is_plain_ward: is_scipys && method == Method::Ward,
+            keeps_lower: !is_scipys,
             masses: masses.iter().map(|&mass| T::from_f64(mass)).collect(),
             live: (0..n as u32).collect(),
             gone: filled(n, T::ZERO)?,
@@ -114,62 +117,48 @@ impl<'a, T: Real> Stored<'a, T> {
 
     fn fetch(&self, ctx: Context<'_>, slot: usize, keys: &mut [T]) -> Result<()> {
         let (n, values) = (self.slots(), &*self.values);
-        let (mut before, after) = keys.split_at_mut(slot);
-        after[0] = T::INFINITY;
-        mask(&mut after[1..], &values[row_start(n, slot)..], &self.gone[slot + 1..]);
-        before.fill(T::INFINITY);
-        let gather = |live: &[u32], first: usize, keys: &mut [T]| {
+        let parts = keys.chunks_mut(TASK_SLOTS).zip((0..).step_by(TASK_SLOTS));
+        ctx.for_work(n * SLOT_COST).for_items(parts, |(keys, first)| {
+            let (before, after) =
+                keys.split_at_mut((slot + 1).saturating_sub(first).min(keys.len()));
+            before.fill(T::INFINITY);
+            let live = between(&self.live, first, slot.min(first + before.len()));
             for (at, &i) in live.iter().enumerate() {
                 if let Some(&ahead) = live.get(at + AHEAD) {
                     prefetch(values, place(n, ahead, slot));
                 }
-                keys[i as usize - first] = values[place(n, i, slot)];
+                before[i as usize - first] = values[place(n, i, slot)];
             }
-        };
-        let live = &self.live[..self.live.partition_point(|&i| (i as usize) < slot)];
-        if live.len() <= TASK_ENTRIES {
-            gather(live, 0, before);
-            return Ok(());
-        }
-        let mut first = 0;
-        let parts = live.chunks(TASK_ENTRIES).filter_map(|live| {
-            let start = std::mem::replace(&mut first, live[live.len() - 1] as usize + 1);
-            Some((live, start, before.split_off_mut(..first - start)?))
-        });
-        ctx.for_work(live.len() * MISS_COST).for_items(parts, |(live, first, keys)| {
-            gather(live, first, keys);
+            if !after.is_empty() {
+                let next = first + before.len();
+                mask(after, &values[place(n, slot as u32, next)..], &self.gone[next..]);
+            }
             Ok(())
         })
     }
 
     fn write_back(&mut self, ctx: Context<'_>, row: &HeldRow<T>) -> Result<()> {
-        let (n, slot) = (self.slots(), row.slot as usize);
-        let (mut before, after) = self.values.split_at_mut(row_start(n, slot));
-        after[..n - slot - 1].copy_from_slice(&row.keys[slot + 1..]);
-        let scatter = |live: &[u32], first: usize, values: &mut [T]| {
+        let (n, slot, live) = (self.slots(), row.slot as usize, &self.live);
+        let parts = split_rows(self.values, n, 0..slot, TASK_SLOTS / 2);
+        ctx.for_work(n * SLOT_COST).for_items(parts, |(rows, values)| {
+            let (live, first) = (between(live, rows.start, rows.end), row_start(n, rows.start));
             for (at, &i) in live.iter().enumerate() {
                 if let Some(&ahead) = live.get(at + AHEAD) {
                     prefetch(values, place(n, ahead, slot) - first);
                 }
                 values[place(n, i, slot) - first] = row.keys[i as usize];
             }
-        };
-        let live = &self.live[..self.live.partition_point(|&i| (i as usize) < slot)];
-        if live.len() <= TASK_ENTRIES {
-            scatter(live, 0, before);
-            return Ok(());
-        }
-        let mut first = 0;
-        let parts = live.chunks(TASK_ENTRIES).filter_map(|live| {
-            let start =
-                std::mem::replace(&mut first, row_start(n, live[live.len() - 1] as usize + 1));
-            Some((live, start, before.split_off_mut(..first - start)?))
-        });
-        ctx.for_work(live.len() * MISS_COST).for_items(parts, |(live, first, values)| {
-            scatter(live, first, values);
             Ok(())
-        })
+        })?;
+        self.values[row_start(n, slot)..][..n - slot - 1].copy_from_slice(&row.keys[slot + 1..]);
+        Ok(())
     }
+}
+
+/// The slots from `start` and below `end`.
+fn between(live: &[u32], start: usize, end: usize) -> &[u32] {
+    let live = &live[..live.partition_point(|&slot| (slot as usize) < end)];
+    if start == 0 { live } else { &live[live.partition_point(|&slot| (slot as usize) < start)..] }
 }
 
 /// Writes keys + penalties, as far as `out` goes.
@@ -210,7 +199,7 @@ impl<T: Real> Clusters for Stored<'_, T> {
         if self.merged[a as usize] != T::ZERO {
             return self.nearest(ctx, a, f64::INFINITY);
         }
-        if n - next > TASK_ENTRIES {
+        if n - next > TASK_SLOTS {
             ctx.check()?;
         }
         let mut keys = &self.values[row_start(n, a as usize)..][..n - next];
@@ -236,23 +225,19 @@ impl<T: Real> Clusters for Stored<'_, T> {
             to_kept: &mut [T],
             masses: &[T],
         ) {
-            let lanes = Lanes::<S, T>::COUNT;
-            for ((to_kept, to_gone), mass) in
-                to_kept.chunks_mut(lanes).zip(to_gone.chunks(lanes)).zip(masses.chunks(lanes))
-            {
-                let (a, b) = (
-                    Lanes::load_or(simd, to_gone, T::ZERO),
-                    Lanes::load_or(simd, to_kept, T::ZERO),
-                );
-                let mass = Lanes::load_or(simd, mass, T::ONE);
-                match method {
+            for_vectors!(span in 0..to_kept.len(), step Lanes::<S, T>::COUNT => {
+                let a = Lanes::load_or(simd, &to_gone[span()], T::ZERO);
+                let b = Lanes::load_or(simd, &to_kept[span()], T::ZERO);
+                let mass = Lanes::load_or(simd, &masses[span()], T::ONE);
+                let key = match method {
                     Some(method) => method.update(pair, a, b, mass),
                     None => ward_as_scipy(pair, a, b, mass),
-                }
-                .store(to_kept);
-            }
+                };
+                key.store(&mut to_kept[span()]);
+            });
         }
-        let (gone, kept) = (a.min(b) as usize, a.max(b) as usize);
+        let (low, high) = (a.min(b) as usize, a.max(b) as usize);
+        let (gone, kept) = if self.keeps_lower { (high, low) } else { (low, high) };
         // The row that is held first becomes the most recent, so holding the other cannot evict it.
         self.hold(ctx, a)?;
         self.hold(ctx, b)?;
@@ -261,7 +246,12 @@ impl<T: Real> Clusters for Stored<'_, T> {
         let pair =
             Merging { key, masses: (self.masses[gone].to_f64(), self.masses[kept].to_f64()) };
         let method = (!self.is_plain_ward).then_some(self.method);
-        dispatch!(simd => update(simd, method, pair, &to_gone.keys, &mut to_kept.keys, &self.masses));
+        let parts = to_kept.keys.chunks_mut(2 * TASK_SLOTS).zip((0..).step_by(2 * TASK_SLOTS));
+        ctx.for_work(self.masses.len() * SLOT_COST / 2).for_items(parts, |(keys, first)| {
+            let (to_gone, masses) = (&to_gone.keys[first..], &self.masses[first..]);
+            dispatch!(simd => update(simd, method, pair, to_gone, keys, masses));
+            Ok(())
+        })?;
         (to_kept.keys[gone], to_kept.keys[kept], to_kept.is_newer) =
             (T::INFINITY, T::INFINITY, true);
         (to_gone.last_use, to_gone.is_newer) = (0, false);
@@ -275,10 +265,7 @@ impl<T: Real> Clusters for Stored<'_, T> {
             (T::INFINITY, T::INFINITY, T::INFINITY);
         self.live.remove(self.live.partition_point(|&slot| (slot as usize) < gone));
         self.merges.push(Edge { a: gone as u32, b: kept as u32, length: key });
-        if self.slots() > TASK_ENTRIES {
-            ctx.advance(1);
-            ctx.check()?;
-        }
+        ctx.advance(1);
         Ok(())
     }
 }

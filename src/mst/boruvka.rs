@@ -18,9 +18,11 @@ const LONG_LIST: usize = 8;
 /// A search looks this many times as far as the key that it must beat.
 const LOOK_AHEAD: f64 = 2.0;
 const TASK_ITEMS: usize = 4096;
+/// Tasks whose reports are held at a time.
+const SURVEYED_TASKS: usize = 32;
 
 pub fn bytes(n: usize) -> u64 {
-    (n * (LONG_LIST * size_of::<Neighbor>() + 48)) as u64
+    (n * (LONG_LIST * size_of::<Neighbor>() + 72)) as u64
 }
 
 pub fn of_matrix(ctx: Context<'_>, matrix: &Matrix<'_>) -> Result<Vec<Edge>> {
@@ -54,7 +56,11 @@ fn by_passes(ctx: Context<'_>, pairs: Pairs<'_>, n: usize) -> Result<Vec<Edge>> 
         components.lists.fill(Neighbor::UNLIMITED);
         ctx.stage(0.5, pair_count(n));
         let ranking = Ranking::AcrossGroups(&components.labels);
-        nearest_of_all(ctx, pairs, ranking, &mut components.lists, LONG_LIST).map(drop)
+        nearest_of_all(ctx, pairs, ranking, &mut components.lists, LONG_LIST)?;
+        for (front, list) in components.fronts.iter_mut().zip(components.lists.chunks(LONG_LIST)) {
+            *front = list[0];
+        }
+        Ok(())
     })
 }
 
@@ -91,9 +97,23 @@ struct Exit {
 const NO_EXIT: Exit =
     Exit { edge: Edge { a: NONE, b: NONE, length: f64::INFINITY }, doubt: f64::INFINITY };
 
+impl Exit {
+    #[inline]
+    fn improve(&mut self, other: Self) {
+        if other.edge.length < self.edge.length {
+            self.edge = other.edge;
+        }
+        if other.doubt < self.doubt {
+            self.doubt = other.doubt;
+        }
+    }
+}
+
 struct Components {
     lists: Vec<Neighbor>,
     k: usize,
+    /// Each list's first entry that is still outside, which is all that most rounds read.
+    fronts: Vec<Neighbor>,
     /// The component of each item. They are numbered from 0 after every round.
     labels: Vec<u32>,
     exits: Vec<Exit>,
@@ -106,7 +126,9 @@ impl Components {
         let mut labels = with_capacity(n)?;
         labels.extend(0..n as u32);
         let (k, exits, sizes) = (lists.len() / n, filled(n, NO_EXIT)?, filled(n, 1)?);
-        Ok(Self { lists, k, labels, exits, sizes, edges: with_capacity(n)? })
+        let mut fronts = with_capacity(n)?;
+        fronts.extend(lists.iter().step_by(k));
+        Ok(Self { lists, k, fronts, labels, exits, sizes, edges: with_capacity(n)? })
     }
 
     /// Searches again once a round joins no more than one component in `patience`.
@@ -128,27 +150,46 @@ impl Components {
         Ok(self.edges)
     }
 
-    /// Drops the listed items that are now inside, and finds each component's exit.
+    /// Passes over the listed items that are now inside, and finds each component's exit.
     fn survey(&mut self, ctx: Context<'_>) -> Result<()> {
         let (k, labels) = (self.k, &self.labels);
-        let parts = self.lists.chunks_mut(TASK_ITEMS * k).enumerate();
-        ctx.for_work(8 * labels.len()).for_items(parts, |(part, lists)| {
-            for (list, &label) in lists.chunks_exact_mut(k).zip(&labels[part * TASK_ITEMS..]) {
-                while list[0].id != NONE && labels[list[0].id as usize] == label {
-                    let rest = Neighbor::nobody(bound(list));
-                    list.copy_within(1.., 0);
-                    list[k - 1] = rest;
-                }
-            }
-            Ok(())
-        })?;
+        let ctx = ctx.for_work(8 * labels.len());
         self.exits.fill(NO_EXIT);
-        for (item, (list, &label)) in self.lists.chunks_exact(k).zip(labels).enumerate() {
-            let (exit, first) = (&mut self.exits[label as usize], list[0]);
-            if first.id == NONE {
-                exit.doubt = exit.doubt.min(first.key);
-            } else if first.key < exit.edge.length {
-                exit.edge = Edge { a: item as u32, b: first.id, length: first.key };
+        // Neighbouring items mostly share a component, so a task reports on runs of them.
+        let mut runs = vec![Vec::new(); SURVEYED_TASKS];
+        let step = SURVEYED_TASKS * TASK_ITEMS;
+        for ((lists, fronts), start) in
+            self.lists.chunks(step * k).zip(self.fronts.chunks_mut(step)).zip((0..).step_by(step))
+        {
+            let parts = lists.chunks(TASK_ITEMS * k).zip(fronts.chunks_mut(TASK_ITEMS));
+            ctx.for_items(parts.zip(&mut runs).enumerate(), |(part, ((lists, fronts), runs))| {
+                let first = start + part * TASK_ITEMS;
+                let mut run = (labels[first], NO_EXIT);
+                for (at, (front, &label)) in fronts.iter_mut().zip(&labels[first..]).enumerate() {
+                    let is_inside =
+                        |entry: &Neighbor| entry.id != NONE && labels[entry.id as usize] == label;
+                    if is_inside(front) {
+                        let list = &lists[at * k..][..k];
+                        let outside = list.iter().find(|entry| !is_inside(entry));
+                        *front = outside.copied().unwrap_or(Neighbor::nobody(bound(list)));
+                    }
+                    if label != run.0 {
+                        runs.push(std::mem::replace(&mut run, (label, NO_EXIT)));
+                    }
+                    run.1.improve(if front.id == NONE {
+                        Exit { doubt: front.key, ..NO_EXIT }
+                    } else {
+                        Exit {
+                            edge: Edge { a: (first + at) as u32, b: front.id, length: front.key },
+                            ..NO_EXIT
+                        }
+                    });
+                }
+                runs.push(run);
+                Ok(())
+            })?;
+            for (label, exit) in runs.iter_mut().flat_map(|runs| runs.drain(..)) {
+                self.exits[label as usize].improve(exit);
             }
         }
         Ok(())
@@ -201,14 +242,14 @@ impl Components {
         let (batch, step) =
             if is_tree { (1, TASK_ITEMS) } else { (index.batch(), 2 * index.batch()) };
         ctx.stage(0.3, labels.len());
-        let parts = self.lists.chunks_mut(step * k).enumerate();
-        ctx.for_work(labels.len() * index.cost() / 4).for_items(parts, |(part, lists)| {
+        let parts = self.lists.chunks_mut(step * k).zip(self.fronts.chunks_mut(step)).enumerate();
+        ctx.for_work(labels.len() * index.cost() / 4).for_items(parts, |(part, (lists, fronts))| {
             // The shortest edge that this task has found, for the component that it met last.
             let mut recent = (NONE, f64::INFINITY);
             let (mut queries, mut found, mut places) = (Vec::new(), Vec::new(), Vec::new());
             let len = lists.len() / k;
             for at in 0..len {
-                let (item, first) = (part * step + at, lists[at * k]);
+                let (item, first) = (part * step + at, fronts[at]);
                 let label = labels[item];
                 let limit = exits[label as usize].edge.length;
                 let limit = if recent.0 == label { limit.min(recent.1) } else { limit };
@@ -222,6 +263,7 @@ impl Components {
                     index.nearest(ctx, sites, &queries, &mut found)?;
                     for ((&at, list), query) in places.iter().zip(found.chunks(k)).zip(&queries) {
                         lists[at * k..][..k].copy_from_slice(list);
+                        fronts[at] = list[0];
                         if list[0].id != NONE && (recent.0 != query.group || list[0].key < recent.1)
                         {
                             recent = (query.group, list[0].key);

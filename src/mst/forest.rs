@@ -1,6 +1,6 @@
 //! Disjoint sets. The caller chooses which root survives, and paths are halved as they are walked.
 
-use crate::runtime::{Result, with_capacity};
+use crate::runtime::{Result, prefetch, with_capacity};
 
 pub struct Forest {
     parents: Vec<u32>,
@@ -29,6 +29,17 @@ impl Forest {
             self.parents[item as usize] = grandparent;
             item = grandparent;
         }
+    }
+
+    /// Asks for an item's entry, ahead of its use.
+    #[inline]
+    pub fn prefetch(&self, item: u32) {
+        prefetch(&self.parents, item as usize);
+    }
+
+    #[inline]
+    pub fn parent(&self, item: u32) -> u32 {
+        self.parents[item as usize]
     }
 
     /// Puts the set of one root into that of another.

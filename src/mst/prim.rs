@@ -6,7 +6,7 @@
 
 use super::Edge;
 use crate::distance::{Arithmetic, PANEL, Space, pair_count};
-use crate::runtime::{Context, Lanes, Result, Simd, dispatch, filled, with_capacity};
+use crate::runtime::{Context, Lanes, Result, Simd, dispatch, filled, for_vectors, with_capacity};
 
 /// Items in one call of the kernel.
 const TILE: usize = 16 * PANEL;
@@ -85,20 +85,14 @@ fn relax<S: Simd>(
 ) -> f64 {
     let lanes = Lanes::<S, f64>::COUNT;
     let mut least = Lanes::splat(simd, f64::INFINITY);
-    for ((keys, parents), fresh) in
-        keys.chunks_mut(lanes).zip(parents.chunks_mut(lanes)).zip(fresh.chunks(lanes))
-    {
-        let (old, fresh) = (
-            Lanes::load_or(simd, keys, f64::INFINITY),
-            Lanes::load_or(simd, &fresh[..keys.len()], f64::INFINITY),
-        );
-        let is_better = fresh.lt(old);
-        is_better.select(fresh, old).store(keys);
-        is_better
-            .select(old.constant(f64::from(newest)), Lanes::load_or(simd, parents, 0.0))
-            .store(parents);
+    for_vectors!(span in 0..keys.len(), step lanes => {
+        let old = Lanes::load_or(simd, &keys[span()], f64::INFINITY);
+        let fresh = Lanes::load_or(simd, &fresh[span()], f64::INFINITY);
+        let parent = Lanes::load_or(simd, &parents[span()], 0.0);
+        fresh.lt(old).select(old.constant(f64::from(newest)), parent).store(&mut parents[span()]);
+        old.min(fresh).store(&mut keys[span()]);
         least = least.min(old.min(fresh));
-    }
+    });
     least.least()
 }
 

@@ -55,7 +55,7 @@ fn halve(sites: Sites<'_>, points: &mut [(i64, u32)], at: usize) {
             .fold((0.0, 0), |best, next| if next.0 > best.0 { next } else { best })
     };
     // A sample of equal points says nothing about the others.
-    let sampled = widest(points.len().div_ceil(SAMPLE).max(2));
+    let sampled = widest(points.len().div_ceil(SAMPLE).max(5));
     let column = if sampled.0 > 0.0 { sampled.1 } else { widest(1).1 };
     for point in points.iter_mut() {
         // As integers, floats of one sign sort like themselves, and negative ones in reverse.

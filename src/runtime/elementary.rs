@@ -1,4 +1,6 @@
-//! Logarithm and exponential on whole vectors, good to a few units in the last place.
+//! Logarithm, exponential and square root on whole vectors.
+//!
+//! The first two are good to a few units in the last place.
 
 use std::f64::consts::{LN_2, LOG2_E, SQRT_2};
 
@@ -12,6 +14,32 @@ const LN_2_LOW: f64 = -2.121_944_400_546_905_8e-4;
 
 #[allow(clippy::return_self_not_must_use)]
 impl<S: Simd, T: Real> Lanes<S, T> {
+    /// The square root, by multiplications where those are several times faster than the divider.
+    /// It is exact on squares, and differs from `sqrt` in the last bit about once in 10⁸ values.
+    #[inline(always)]
+    pub fn fast_sqrt(self) -> Self {
+        #[cfg(target_arch = "x86_64")]
+        if T::BITS == 64 && Self::COUNT == 8 {
+            let is_ordinary =
+                self.constant(1e-280).lt(self).bits() & self.lt(self.constant(1e300)).bits();
+            if is_ordinary == 0xff {
+                let x = bytemuck::pod_read_unaligned(bytemuck::cast_slice(self.as_slice()));
+                // SAFETY: only the AVX-512 level has eight lanes of `f64`, and `self` holds its token.
+                let estimate = [unsafe { std::arch::x86_64::_mm512_rsqrt14_pd(x) }];
+                let mut inverse = self;
+                inverse.as_mut_slice().copy_from_slice(bytemuck::cast_slice(&estimate));
+                // One coupled Newton step takes 14 bits to 27, and each residual adds 27 more.
+                let (root, half) = (self * inverse, inverse * self.constant(-0.5));
+                let error = root.mul_add(half, self.constant(0.5));
+                let (root, half) = (root.mul_add(error, root), half.mul_add(error, half));
+                let negated = self * self.constant(-1.0);
+                let root = root.mul_add(root, negated).mul_add(half, root);
+                return root.mul_add(root, negated).mul_add(half, root);
+            }
+        }
+        self.sqrt()
+    }
+
     /// For positive, finite lanes. Zero and subnormals give about the logarithm of the least
     /// normal number.
     #[inline(always)]
@@ -89,6 +117,20 @@ mod tests {
         }
         let exp = |x: T| dispatch!(simd => Lanes::splat(simd, x).exp().greatest());
         assert_eq!((exp(-T::INFINITY), exp(T::INFINITY)), (T::ZERO, T::INFINITY));
+    }
+
+    #[test]
+    fn the_fast_root_is_the_rounded_root() {
+        for k in 0..100_000u32 {
+            for x in
+                [f64::from(k).powi(2), f64::from(k) * 0.37, 1.007f64.powi(k as i32 * 3 - 110_000)]
+            {
+                assert_eq!(
+                    dispatch!(simd => Lanes::splat(simd, x).fast_sqrt().greatest()),
+                    x.sqrt()
+                );
+            }
+        }
     }
 
     #[test]

@@ -195,3 +195,22 @@ impl<S: Simd, T: Real> Mask<S, T> {
         bits
     }
 }
+
+/// `for_vectors!(span in 0..len, step lanes => …)` runs the body on each span of `lanes` places and
+/// on the shorter one at the end. The body is compiled twice, so that in the main loop `load_or` and
+/// `store` know the length, and become plain loads and stores.
+macro_rules! for_vectors {
+    ($span:ident in 0..$len:expr, step $lanes:expr => $body:block) => {{
+        let (len, mut at) = ($len, 0);
+        while at + $lanes <= len {
+            let $span = || at..at + $lanes;
+            $body
+            at += $lanes;
+        }
+        if at < len {
+            let $span = || at..len;
+            $body
+        }
+    }};
+}
+pub(crate) use for_vectors;

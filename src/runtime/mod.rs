@@ -18,6 +18,7 @@ mod watch;
 pub use buffer::{Buffer, filled, prefetch, with_capacity};
 pub use context::{Call, Context, Limits};
 pub use error::{Error, Result};
+pub(crate) use lanes::for_vectors;
 pub use lanes::{Lanes, Mask};
 pub use machine::default_threads;
 pub use pulp::Simd;

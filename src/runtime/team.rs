@@ -12,9 +12,9 @@ use std::time::{Duration, Instant};
 use super::pool;
 
 /// How long an idle helper stays: several times what it costs to wake a sleeping thread.
-const LINGER: Duration = Duration::from_micros(200);
-/// Spins between looks at the clock, a few microseconds in all.
-const SPINS: u32 = 64;
+const LINGER: Duration = Duration::from_micros(400);
+/// Spins between looks at the clock, some 10 µs in all.
+const SPINS: u32 = 256;
 
 /// Called with a seat: 0 for the caller, and from 1 for the helpers. It must not unwind.
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
