@@ -14,6 +14,7 @@ from fastlinkage._metrics import NAMES
 
 # Pairs between looks at the limits: enough to hide their cost, and few enough for slow functions.
 _POLLED_PAIRS = 16
+_ON_BOOLEANS = ("dice", "rogerstanimoto", "russellrao", "sokalsneath", "yule")
 
 
 def rows_for_callable(value: Any, argument: str) -> NDArray[Any]:
@@ -34,8 +35,11 @@ def fill_pairs(
 ) -> None:
     """Fill `out` with every pair of A and B, or without B the condensed pairs of A."""
     arguments = dict(arguments)
-    # As in SciPy, a function that bears a metric's name gets that metric's estimated argument.
+    # As in SciPy, a function that bears a metric's name gets that metric's dtype and defaults.
     name = NAMES.get(getattr(function, "__name__", ""))
+    if name and A.dtype.kind in "fiub":
+        dtype = bool if name in _ON_BOOLEANS else np.float64
+        A, B = A.astype(dtype), None if B is None else B.astype(dtype)
     if name == "seuclidean" and arguments.get("V") is None:
         arguments["V"] = np.var(A if B is None else np.vstack([A, B]), axis=0, ddof=1)
     if name == "mahalanobis" and arguments.get("VI") is None:

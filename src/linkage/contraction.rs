@@ -138,7 +138,7 @@ impl Contraction<'_> {
             let keys = part[first..].iter_mut().zip(items).zip(shares);
             if self.pool == Pool::Mean {
                 keys.for_each(|((key, &item), &share)| {
-                    *key = share * pooled[item as usize - start]
+                    *key = share * pooled[item as usize - start];
                 });
             } else {
                 keys.for_each(|((key, &item), _)| *key = pooled[item as usize - start]);

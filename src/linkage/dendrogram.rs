@@ -23,12 +23,12 @@ impl History {
         })
     }
 
-    /// Adds merges between the current slots. `height` turns a key into units of 2^`exponent`.
-    pub fn record(&mut self, merges: &[Edge], exponent: i32, height: impl Fn(f64) -> f64) {
+    /// Adds merges between the current slots. `height` turns a key into the stage's distance.
+    pub fn record(&mut self, merges: &[Edge], height: impl Fn(f64) -> f64) {
         self.merges.edges.extend(merges.iter().map(|merge| Edge {
             a: self.rows[merge.a as usize],
             b: self.rows[merge.b as usize],
-            length: times_power_of_two(height(merge.length), exponent + self.stage_exponent),
+            length: times_power_of_two(height(merge.length), self.stage_exponent),
         }));
     }
 

@@ -1,6 +1,6 @@
 //! Equal rows merge first, at height zero, and then count as one row of their joint mass.
 
-use super::dendrogram::History;
+use super::passes::Job;
 use crate::distance::Space;
 use crate::mst::Edge;
 use crate::neighbors::NONE;
@@ -12,12 +12,7 @@ const LEAST_SHARE: usize = 32;
 const SAMPLED: u64 = 16;
 const TASK_VALUES: usize = 1 << 16;
 
-pub fn collapse(
-    ctx: Context<'_>,
-    space: &mut Space<'_, f64>,
-    masses: &mut Vec<f64>,
-    history: &mut History,
-) -> Result<()> {
+pub fn collapse(ctx: Context<'_>, space: &mut Space<'_, f64>, job: &mut Job<'_>) -> Result<()> {
     if !space.is_reflexive() {
         return Ok(());
     }
@@ -39,6 +34,7 @@ pub fn collapse(
         return Ok(());
     }
 
+    let mut masses = std::mem::take(&mut job.masses);
     let mask = (2 * n).next_power_of_two() - 1;
     let (mut table, mut distinct, mut merges) =
         (filled(mask + 1, NONE)?, with_capacity(n)?, Vec::new());
@@ -66,9 +62,8 @@ pub fn collapse(
             ctx.check()?;
         }
     }
-    history.record(&merges, 0, |key| key);
-    history.keep(&distinct);
-    *masses = distinct.iter().map(|&row| masses[row as usize]).collect();
+    job.history.record(&merges, |key| key);
+    job.keep(&distinct, &masses);
     space.retain(&distinct)
 }
 

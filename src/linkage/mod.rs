@@ -2,7 +2,7 @@
 //!
 //! Three algorithms (`nn_chain`, `greedy`, `mutual_pairs`) are written against [`Clusters`]. Those
 //! are either `stored` in a matrix that is updated in place, or `shortlisted`: each knows its few
-//! nearest, and asks a source for more. The sources are a matrix that is only read (`passes`),
+//! nearest, and asks a source for more. The sources are a matrix that is only read (`entries`),
 //! `centroids`, and the clusters' own points (`members`). `route` chooses among them.
 
 mod centroids;
@@ -10,6 +10,7 @@ mod clusters;
 mod contraction;
 mod dendrogram;
 mod duplicates;
+mod entries;
 mod greedy;
 mod groups;
 mod members;

@@ -2,13 +2,12 @@
 
 use super::centroids::{self, Centroids};
 use super::clusters::Clusters;
-use super::dendrogram::History;
 use super::greedy::{self, greedy};
 use super::members::{self, Members, store_scaled};
 use super::method::{Algorithm, Method};
 use super::mutual_pairs::{merge_mutual_pairs, mutual_pairs};
 use super::nn_chain::{AtUnknown, nn_chain};
-use super::passes::{self, Distances};
+use super::passes::{self, Distances, Job};
 use super::route::ADVICE;
 use super::shortlisted::{self, Shortlisted, Source};
 use crate::distance::{Frame, Panels, Space, fill_condensed, pair_count};
@@ -37,14 +36,6 @@ pub fn matrix_bytes<T>(n: usize) -> u64 {
     (pair_count(n) as u64).saturating_mul(size_of::<T>() as u64).min(u64::MAX / 2)
 }
 
-/// One route's share of the work: what is left to merge, and how.
-pub struct Job<'a> {
-    pub method: Method,
-    pub algorithm: Algorithm,
-    pub masses: Vec<f64>,
-    pub history: &'a mut History,
-}
-
 impl Job<'_> {
     pub fn whole_matrix_bytes<T>(n: usize, width: usize, algorithm: Algorithm) -> u64 {
         2 * Panels::<f64>::bytes(n, width) + matrix_bytes::<T>(n) + passes::bytes::<T>(n, algorithm)
@@ -68,7 +59,7 @@ impl Job<'_> {
     ) -> Result<()> {
         self.history.stage_exponent = exponent;
         let distances = Distances { given: None, values, argument: "The metric" };
-        distances.link(ctx, self.method, self.algorithm, self.masses, self.history)
+        self.on_matrix(ctx, distances)
     }
 
     pub fn centroids_bytes(n: usize, width: usize, method: Method) -> u64 {
@@ -92,9 +83,8 @@ impl Job<'_> {
         let is_tree = Index::is_tree_for(width);
         while source.live_count() > 1 {
             if is_tree {
-                let old = source.renumber(ctx)?;
-                self.history.keep(&old);
-                self.masses = old.iter().map(|&slot| self.masses[slot as usize]).collect();
+                let by_slot = std::mem::take(&mut self.masses);
+                self.keep(&source.renumber(ctx)?, &by_slot);
             }
             let n = self.masses.len();
             let goal = if is_tree { (n / STAGE_SHRINKAGE).max(1) } else { 1 };
@@ -103,7 +93,7 @@ impl Job<'_> {
             let merges = if self.algorithm == Algorithm::Greedy { n } else { n - goal };
             ctx.stage(merges as f64 / n as f64, merges);
             merge_down_to(ctx, &mut clusters, self.algorithm, goal)?;
-            self.history.record(clusters.merges(), 0, |key| space.distance_of(key));
+            self.history.record(clusters.merges(), |key| space.distance_of(key));
             (source, self.masses) = clusters.into_parts(|source| source);
         }
         Ok(())
@@ -137,7 +127,8 @@ impl Job<'_> {
             ctx.reserve(need(fitting), ADVICE)?;
         }
         let source = Members::new(space, method, &self.masses)?;
-        let mut clusters = Shortlisted::new(source, method, self.masses, MEMBERS_LIST)?;
+        let mut clusters =
+            Shortlisted::new(source, method, std::mem::take(&mut self.masses), MEMBERS_LIST)?;
         ctx.stage(0.3, n);
         merge_down_to(ctx, &mut clusters, self.algorithm, fitting)?;
         // The matrix fits, but go on for as long as the bounds make it cheap to shrink.
@@ -149,15 +140,14 @@ impl Job<'_> {
                 break;
             }
         }
-        self.history.record(clusters.merges(), 0, |key| key);
+        self.history.record(clusters.merges(), |key| key);
 
         let (points, by_slot) = clusters.into_parts(|source| source.points);
         let listing = points.groups.listing()?;
         if listing.slots.len() == 1 {
             return Ok(());
         }
-        self.history.keep(&listing.slots);
-        self.masses = listing.slots.iter().map(|&slot| by_slot[slot as usize]).collect();
+        self.keep(&listing.slots, &by_slot);
         ctx.reserve(need(self.masses.len()), ADVICE)?;
         let exponent = storage_exponent::<T>(ctx, space)?;
         let mut values = Buffer::<T>::zeroed(pair_count(self.masses.len()))?;

@@ -2,23 +2,23 @@
 //!
 //! Mutual pairs take few sequential passes: read the matrix for every item's shortlist, merge all
 //! that the lists allow, and contract the matrix to the clusters that are left. The caller's matrix
-//! is only read. For Ward the entries are squared distances between centroids: the mean over two
-//! clusters' items exceeds that by the two spreads.
+//! is only read.
 //!
 //! The other algorithms, and mutual pairs once their yield drops, update one copy in place.
 
 use super::clusters::Clusters;
 use super::contraction::{self, Contraction};
 use super::dendrogram::History;
+use super::entries::Entries;
 use super::greedy::{self, greedy};
-use super::groups::{Groups, Pool, Tally};
-use super::method::{Algorithm, Merging, Method, ease, merged_spread};
+use super::groups::{Groups, Pool};
+use super::method::{Algorithm, Method, ease};
 use super::mutual_pairs::merge_mutual_pairs;
 use super::nn_chain::{AtUnknown, nn_chain};
 use super::reading::Reading;
-use super::shortlisted::{self, Shortlisted, Source};
+use super::shortlisted::{self, Shortlisted};
 use super::stored::{self, Stored};
-use crate::distance::{Matrix, SCIPY_ROWS, pair_count};
+use crate::distance::{Extremes, Matrix, SCIPY_ROWS, pair_count};
 use crate::neighbors::{Neighbor, Pairs, Ranking, nearest_of_all};
 use crate::runtime::{Context, Real, Result, filled};
 
@@ -58,162 +58,133 @@ impl<T: Real> Distances<'_, T> {
         self.given
             .unwrap_or_else(|| Matrix::condensed(self.argument, &self.values[..pair_count(n)], n))
     }
+}
 
-    /// Checks the distances, merges everything, and records the merges at their distances.
-    pub fn link(
+/// What is left to merge, and how.
+pub struct Job<'a> {
+    pub method: Method,
+    pub algorithm: Algorithm,
+    pub masses: Vec<f64>,
+    pub history: &'a mut History,
+}
+
+impl Job<'_> {
+    /// The next stage has these slots. `by_slot` has the masses of the present one.
+    pub fn keep(&mut self, slots: &[u32], by_slot: &[f64]) {
+        self.history.keep(slots);
+        self.masses = slots.iter().map(|&slot| by_slot[slot as usize]).collect();
+    }
+
+    /// What divides the entries into Ward's keys. Unit masses need nothing.
+    fn eases(&self) -> Option<Vec<f64>> {
+        let is_eased = self.method == Method::Ward && self.masses.iter().any(|&mass| mass != 1.0);
+        is_eased.then(|| self.masses.iter().map(|&mass| ease(mass)).collect())
+    }
+
+    /// Checks the distances, and merges everything.
+    pub fn on_matrix<T: Real>(
         mut self,
         ctx: Context<'_>,
-        method: Method,
-        algorithm: Algorithm,
-        mut masses: Vec<f64>,
-        history: &mut History,
+        mut distances: Distances<'_, T>,
     ) -> Result<()> {
-        let eases_of = |masses: &[f64]| {
-            let is_eased = method == Method::Ward && masses.iter().any(|&mass| mass != 1.0);
-            is_eased.then(|| masses.iter().map(|&mass| ease(mass)).collect::<Vec<_>>())
-        };
-        let mut eases = eases_of(&masses);
-        let is_scipys = algorithm == Algorithm::NnChain && eases.is_none();
-        let squares = method.is_geometric() && !is_scipys;
-        let height = |key: f64| if squares { key.sqrt() } else { key };
-
-        let (n, k) = (masses.len(), LIST_LENGTH);
-        let (mut reading, exponent);
-        if algorithm == Algorithm::MutualPairs {
-            let mut lists = filled(n * k, Neighbor::UNLIMITED)?;
-            ctx.stage(0.3, pair_count(n));
-            let matrix = self.matrix(n);
-            let extremes =
-                nearest_of_all(ctx, Pairs::Given(&matrix), Ranking::Plain, &mut lists, k)?;
-            matrix.judge(ctx, extremes)?;
-            reading = Reading::of::<T>(extremes, squares);
-            exponent = reading.exponent;
-            for entry in &mut lists {
-                entry.key = reading.key(entry.key);
-            }
-            let mut lists = Some(lists).filter(|_| eases.is_none());
-            if lists.is_none() {
-                reading.store(ctx, self.given.take().as_ref(), (self.values, n), None)?;
-                reading = Reading::AS_IS;
-            }
-            loop {
-                let n = masses.len();
-                let matrix = self.matrix(n);
-                let found = if let Some(lists) = lists.take() {
-                    lists
-                } else {
-                    let mut lists = filled(n * k, Neighbor::UNLIMITED)?;
-                    let ranking = eases.as_deref().map_or(Ranking::Plain, Ranking::Eased);
-                    ctx.stage(0.2, pair_count(n));
-                    nearest_of_all(ctx, Pairs::Given(&matrix), ranking, &mut lists, k)?;
-                    lists
-                };
-                let source = Entries::new(matrix, reading, method, &masses)?;
-                let mut clusters = Shortlisted::with_lists(source, method, masses, found)?;
-                let merged = merge_mutual_pairs(ctx.silent(), &mut clusters)?;
-                history.record(clusters.merges(), exponent, height);
-                let ((groups, spreads), by_slot) =
-                    clusters.into_parts(|source| (source.groups, source.spreads));
-                let listing = groups.listing()?;
-                history.keep(&listing.slots);
-                masses = listing.slots.iter().map(|&slot| by_slot[slot as usize]).collect();
-                eases = eases_of(&masses);
-                if masses.len() == 1 {
-                    return Ok(());
-                }
-                let spreads = (method == Method::Ward).then_some(&spreads[..]);
-                ctx.stage(0.3, n);
-                Contraction {
-                    listing: &listing,
-                    shares: &groups.shares,
-                    pool: Pool::of(method),
-                    reading,
-                    spreads,
-                }
-                .run(ctx, self.given.take().as_ref(), self.values)?;
-                reading = Reading::AS_IS;
-                if merged * LEAST_YIELD < n
-                    || (masses.len() <= CACHED_CLUSTERS && n > CACHED_CLUSTERS)
-                {
-                    break;
-                }
-            }
-            if method == Method::Ward {
-                reading = Reading::WITHOUT_NEGATIVES;
-            }
+        let is_scipys = self.algorithm == Algorithm::NnChain && self.eases().is_none();
+        let squares = self.method.is_geometric() && !is_scipys;
+        let reading = if self.algorithm == Algorithm::MutualPairs {
+            self.by_passes(ctx, &mut distances)?;
+            // Taking off the spreads can leave a zero slightly negative.
+            if squares { Reading::WITHOUT_NEGATIVES } else { Reading::AS_IS }
         } else {
-            reading = Reading::of::<T>(self.matrix(n).check(ctx)?, squares);
-            exponent = reading.exponent;
-        }
+            let reading =
+                Reading::of::<T>(distances.matrix(self.masses.len()).check(ctx)?, squares);
+            self.history.stage_exponent += reading.exponent;
+            reading
+        };
 
-        let n = masses.len();
-        let values = &mut self.values[..pair_count(n)];
-        reading.store(ctx, self.given.as_ref(), (values, n), eases.as_deref())?;
-        let mut clusters = Stored::new(values, method, is_scipys, &masses)?;
+        let n = self.masses.len();
+        let values = &mut distances.values[..pair_count(n)];
+        reading.store(ctx, distances.given.as_ref(), (values, n), self.eases().as_deref())?;
+        let mut clusters = Stored::new(values, self.method, is_scipys, &self.masses)?;
         ctx.stage(1.0, n);
-        match algorithm {
+        match self.algorithm {
             Algorithm::Greedy => greedy(ctx, &mut clusters)?,
             _ => nn_chain(ctx, &mut clusters, AtUnknown::Refresh, 1)?,
         }
-        history.record(clusters.merges(), exponent, height);
+        self.history.record(clusters.merges(), |key| if squares { key.sqrt() } else { key });
         Ok(())
     }
-}
 
-/// Keys between clusters, pooled from the entries between their items.
-struct Entries<'a> {
-    matrix: Matrix<'a>,
-    reading: Reading,
-    method: Method,
-    groups: Groups,
-    /// For Ward: each cluster's ease, and the mean squared distance of its items from its centroid.
-    eases: Vec<f64>,
-    spreads: Vec<f64>,
-}
-
-impl<'a> Entries<'a> {
-    fn new(matrix: Matrix<'a>, reading: Reading, method: Method, masses: &[f64]) -> Result<Self> {
-        let (groups, spreads) = (Groups::new(method, masses.len())?, filled(masses.len(), 0.0)?);
-        Ok(Self {
-            matrix,
-            reading,
-            method,
-            groups,
-            eases: masses.iter().map(|&mass| ease(mass)).collect(),
-            spreads,
-        })
-    }
-}
-
-impl Source for Entries<'_> {
-    fn key(&mut self, ctx: Context<'_>, a: u32, b: u32) -> Result<f64> {
-        let (groups, mut tally) = (&self.groups, Tally::EMPTY);
-        for (count, i) in groups.items(a).enumerate() {
-            for j in groups.items(b) {
-                let share = groups.shares[i as usize] * groups.shares[j as usize];
-                tally.add(self.reading.key(self.matrix.get(i as usize, j as usize)), share);
-            }
-            if count % 64 == 63 {
-                ctx.check()?;
-            }
+    /// Runs passes for as long as they pay, and leaves what remains in `distances.values`.
+    fn by_passes<T: Real>(
+        &mut self,
+        ctx: Context<'_>,
+        distances: &mut Distances<'_, T>,
+    ) -> Result<()> {
+        // The first pass is also the check, so it must rank the entries as they are.
+        let n = self.masses.len();
+        let (mut lists, extremes) = shortlists(ctx, &distances.matrix(n), None)?;
+        distances.matrix(n).judge(ctx, extremes)?;
+        let mut reading = Reading::of::<T>(extremes, self.method.is_geometric());
+        self.history.stage_exponent += reading.exponent;
+        for entry in &mut lists {
+            entry.key = reading.key(entry.key);
         }
-        let (key, a, b) = (tally.get(Pool::of(self.method)), a as usize, b as usize);
-        Ok(match self.method {
-            Method::Ward => {
-                (key - (self.spreads[a] + self.spreads[b])).max(0.0)
-                    / (self.eases[a] + self.eases[b])
+        if let Some(eases) = self.eases() {
+            drop(lists);
+            reading.store(ctx, distances.given.take().as_ref(), (distances.values, n), None)?;
+            reading = Reading::AS_IS;
+            lists = shortlists(ctx, &distances.matrix(n), Some(&eases))?.0;
+        }
+        loop {
+            let before = self.masses.len();
+            self.pass(ctx, distances, reading, lists)?;
+            let n = self.masses.len();
+            if n == 1
+                || (before - n) * LEAST_YIELD < before
+                || (n..before).contains(&CACHED_CLUSTERS)
+            {
+                return Ok(());
             }
-            _ => key,
-        })
+            reading = Reading::AS_IS;
+            lists = shortlists(ctx, &distances.matrix(n), self.eases().as_deref())?.0;
+        }
     }
 
-    fn merge(&mut self, _: Context<'_>, gone: u32, kept: u32, pair: Merging) -> Result<()> {
-        let (shares, gone, kept) =
-            (self.groups.merge(gone, kept, pair), gone as usize, kept as usize);
-        let between = pair.key * (self.eases[gone] + self.eases[kept]);
-        self.spreads[kept] =
-            merged_spread(shares, (self.spreads[gone], self.spreads[kept]), between);
-        self.eases[kept] = ease(pair.masses.0 + pair.masses.1);
-        Ok(())
+    /// Merges what the lists allow, and contracts the matrix.
+    fn pass<T: Real>(
+        &mut self,
+        ctx: Context<'_>,
+        distances: &mut Distances<'_, T>,
+        reading: Reading,
+        lists: Vec<Neighbor>,
+    ) -> Result<()> {
+        let (n, method) = (self.masses.len(), self.method);
+        let source = Entries::new(distances.matrix(n), reading, method, &self.masses)?;
+        let mut clusters =
+            Shortlisted::with_lists(source, method, std::mem::take(&mut self.masses), lists)?;
+        merge_mutual_pairs(ctx.silent(), &mut clusters)?;
+        let is_ward = method == Method::Ward;
+        self.history.record(clusters.merges(), |key| if is_ward { key.sqrt() } else { key });
+
+        let ((groups, spreads), by_slot) =
+            clusters.into_parts(|source| (source.groups, source.spreads));
+        let listing = groups.listing()?;
+        self.keep(&listing.slots, &by_slot);
+        let (pool, spreads) = (Pool::of(method), is_ward.then_some(&spreads[..]));
+        let contraction =
+            Contraction { listing: &listing, shares: &groups.shares, pool, reading, spreads };
+        ctx.stage(0.4, n);
+        contraction.run(ctx, distances.given.take().as_ref(), distances.values)
     }
+}
+
+fn shortlists(
+    ctx: Context<'_>,
+    matrix: &Matrix<'_>,
+    eases: Option<&[f64]>,
+) -> Result<(Vec<Neighbor>, Extremes)> {
+    let mut lists = filled(matrix.rows * LIST_LENGTH, Neighbor::UNLIMITED)?;
+    let ranking = eases.map_or(Ranking::Plain, Ranking::Eased);
+    ctx.stage(0.2, pair_count(matrix.rows));
+    let extremes = nearest_of_all(ctx, Pairs::Given(matrix), ranking, &mut lists, LIST_LENGTH)?;
+    Ok((lists, extremes))
 }

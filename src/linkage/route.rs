@@ -3,8 +3,8 @@
 use super::dendrogram::{History, dendrogram};
 use super::duplicates::collapse;
 use super::method::{Algorithm, Method};
-use super::observations::{Job, matrix_bytes};
-use super::passes::{self, Distances};
+use super::observations::matrix_bytes;
+use super::passes::{self, Distances, Job};
 use crate::distance::{Arithmetic, Data, Matrix, SCIPY_ROWS, pair_count};
 use crate::mst::{self, Edges};
 use crate::runtime::{
@@ -146,37 +146,28 @@ fn by_merging<T: Real>(
     ctx.reserve(plan.bytes, if copies { MATRIX_ADVICE } else { ADVICE })?;
 
     let (method, algorithm) = (options.method, plan.algorithm);
-    let (mut masses, mass_exponent) = masses(options.weights, n)?;
+    let (masses, mass_exponent) = masses(options.weights, n)?;
     let mut history = History::new(n)?;
+    let mut job = Job { method, algorithm, masses, history: &mut history };
     match input {
         Input::Scratch(values, _) => {
-            Distances { given: None, values, argument: "y" }.link(
-                ctx,
-                method,
-                algorithm,
-                masses,
-                &mut history,
-            )?;
+            job.on_matrix(ctx, Distances { given: None, values, argument: "y" })?;
         }
         Input::Data(Data::Distances(matrix)) => {
             let values = &mut Buffer::<T>::zeroed(pair_count(n))?;
-            Distances { given: Some(matrix), values, argument: matrix.argument }.link(
+            job.on_matrix(
                 ctx,
-                method,
-                algorithm,
-                masses,
-                &mut history,
+                Distances { given: Some(matrix), values, argument: matrix.argument },
             )?;
         }
         Input::Data(data) => {
             let is_whole = plan.route == Route::WholeMatrix;
             let mut space = data
                 .space(ctx, if is_whole { Arithmetic::for_rows(n) } else { Arithmetic::Fastest })?;
-            history.merges.exponent = space.exponent();
+            job.history.merges.exponent = space.exponent();
             if !is_whole {
-                collapse(ctx, &mut space, &mut masses, &mut history)?;
+                collapse(ctx, &mut space, &mut job)?;
             }
-            let job = Job { method, algorithm, masses, history: &mut history };
             match plan.route {
                 _ if job.masses.len() == 1 => {}
                 Route::Centroids => job.on_centroids(ctx, &mut space)?,

@@ -6,6 +6,7 @@ mod cells;
 mod index;
 mod kd_order;
 mod kd_tree;
+mod partition;
 mod shortlist;
 mod sites;
 

@@ -1,0 +1,73 @@
+//! Clusters of a matrix's items, whose keys are pooled from its entries on demand.
+//!
+//! For Ward the entries are squared distances between centroids. Their mean over two clusters'
+//! items exceeds the squared distance between the clusters' centroids by the two spreads.
+
+use super::groups::{Groups, Pool, Tally};
+use super::method::{Merging, Method, ease, merged_spread};
+use super::reading::Reading;
+use super::shortlisted::Source;
+use crate::distance::Matrix;
+use crate::runtime::{Context, Result, filled};
+
+pub struct Entries<'a> {
+    matrix: Matrix<'a>,
+    reading: Reading,
+    method: Method,
+    pub groups: Groups,
+    /// For Ward: each cluster's ease, and the mean squared distance of its items from its centroid.
+    eases: Vec<f64>,
+    pub spreads: Vec<f64>,
+}
+
+impl<'a> Entries<'a> {
+    pub fn new(
+        matrix: Matrix<'a>,
+        reading: Reading,
+        method: Method,
+        masses: &[f64],
+    ) -> Result<Self> {
+        let (groups, spreads) = (Groups::new(method, masses.len())?, filled(masses.len(), 0.0)?);
+        Ok(Self {
+            matrix,
+            reading,
+            method,
+            groups,
+            eases: masses.iter().map(|&mass| ease(mass)).collect(),
+            spreads,
+        })
+    }
+}
+
+impl Source for Entries<'_> {
+    fn key(&mut self, ctx: Context<'_>, a: u32, b: u32) -> Result<f64> {
+        let (groups, mut tally) = (&self.groups, Tally::EMPTY);
+        for (count, i) in groups.items(a).enumerate() {
+            for j in groups.items(b) {
+                let share = groups.shares[i as usize] * groups.shares[j as usize];
+                tally.add(self.reading.key(self.matrix.get(i as usize, j as usize)), share);
+            }
+            if count % 64 == 63 {
+                ctx.check()?;
+            }
+        }
+        let (key, a, b) = (tally.get(Pool::of(self.method)), a as usize, b as usize);
+        Ok(match self.method {
+            Method::Ward => {
+                (key - (self.spreads[a] + self.spreads[b])).max(0.0)
+                    / (self.eases[a] + self.eases[b])
+            }
+            _ => key,
+        })
+    }
+
+    fn merge(&mut self, _: Context<'_>, gone: u32, kept: u32, pair: Merging) -> Result<()> {
+        let (shares, gone, kept) =
+            (self.groups.merge(gone, kept, pair), gone as usize, kept as usize);
+        let between = pair.key * (self.eases[gone] + self.eases[kept]);
+        self.spreads[kept] =
+            merged_spread(shares, (self.spreads[gone], self.spreads[kept]), between);
+        self.eases[kept] = ease(pair.masses.0 + pair.masses.1);
+        Ok(())
+    }
+}
