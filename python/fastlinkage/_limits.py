@@ -41,6 +41,11 @@ _UNLIMITED = _Limits()
 _current = ContextVar("fastlinkage.limits", default=_UNLIMITED)
 
 
+def is_unlimited() -> bool:
+    """Whether no `limits` block is in force."""
+    return _current.get() is _UNLIMITED
+
+
 def _bytes(max_memory: object) -> int:
     size = math.nan
     if isinstance(max_memory, str):

@@ -2,7 +2,9 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::{Arithmetic, Metric, Panels, Space, Table, pair_count, row_start, split_rows};
+use super::{
+    Arithmetic, Metric, Panels, SCIPY_ROWS, Space, Table, pair_count, row_start, split_rows,
+};
 use crate::runtime::{Context, Real, Result};
 
 /// Rows in one task.
@@ -37,16 +39,25 @@ pub fn fill_condensed<T: Real, U: Real>(
     let n = space.len();
     let ctx = ctx.for_work(pair_count(n).saturating_mul(space.cost()));
     let panels = space.pack(ctx, n, |at| at)?;
+    // The system zeroes each new page through the cache. Narrow rows cost little to read again, so
+    // a few at a time fill that page before it is evicted.
+    let swept = if n <= SCIPY_ROWS {
+        TASK_ROWS
+    } else {
+        space.width().clamp(1, TASK_ROWS).next_multiple_of(8)
+    };
     ctx.for_items(split_rows(out, n, 0..n, TASK_ROWS), |(part, out)| {
-        let rows: Vec<_> = part.clone().map(|i| space.row(i)).collect();
-        space.sweep(ctx, &rows, &panels, part.start + 1..n, &mut |r, first, keys| {
-            let i = part.start + r;
-            let skipped = (i + 1).saturating_sub(first);
-            let Some(keys) = keys.get_mut(skipped..) else { return };
-            space.finish(keys);
-            let at = row_start(n, i) - row_start(n, part.start) + first + skipped - i - 1;
-            store(keys, &mut out[at..at + keys.len()]);
-        })?;
+        for start in part.clone().step_by(swept) {
+            let rows: Vec<_> = (start..part.end.min(start + swept)).map(|i| space.row(i)).collect();
+            space.sweep(ctx, &rows, &panels, start + 1..n, &mut |r, first, keys| {
+                let i = start + r;
+                let skipped = (i + 1).saturating_sub(first);
+                let Some(keys) = keys.get_mut(skipped..) else { return };
+                space.finish(keys);
+                let at = row_start(n, i) - row_start(n, part.start) + first + skipped - i - 1;
+                store(keys, &mut out[at..at + keys.len()]);
+            })?;
+        }
         ctx.advance(out.len());
         Ok(())
     })

@@ -31,12 +31,15 @@ pub trait Clusters {
 
     /// The nearest among the clusters that `a` answers for. Every pair has an end that answers for
     /// it, and a merged cluster answers for all that are older.
+    #[inline(always)]
     fn nearest_answered_for(&mut self, ctx: Context<'_>, a: u32) -> Result<Nearest> {
         self.nearest(ctx, a, f64::INFINITY)
     }
 
-    /// Makes the nearest cluster to `a` known.
-    fn refresh(&mut self, ctx: Context<'_>, a: u32) -> Result<()>;
+    /// Makes the nearest cluster to `a` known, where it can be unknown.
+    fn refresh(&mut self, _ctx: Context<'_>, _a: u32) -> Result<()> {
+        Ok(())
+    }
 
     fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()>;
 }

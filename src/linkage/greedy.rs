@@ -4,48 +4,77 @@
 //! Each cluster has one claim in a priority queue, a lower bound on the pairs that it answers for.
 //! A claim is looked at again only when it reaches the front, so most stale ones cost nothing.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
 use super::clusters::{Clusters, Nearest};
 use crate::neighbors::NONE;
 use crate::runtime::{Context, Result, filled, with_capacity};
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
 struct Claim {
-    /// The bits of the key, which sort as it does.
-    key: u64,
-    /// In a tie, a known partner goes before `NONE`.
-    partner: u32,
-    owner: u32,
+    /// The key's bits, which sort as it does, then the partner, then the owner. In a tie, a known
+    /// partner goes before `NONE`. As one number, they compare without a branch.
+    order: u128,
     /// The number of merges when it was made.
     time: u32,
 }
 
-pub fn bytes(n: usize) -> u64 {
-    (n * (2 * size_of::<Claim>() + 4)) as u64
+impl PartialEq for Claim {
+    fn eq(&self, other: &Self) -> bool {
+        self.order == other.order
+    }
 }
 
-pub fn greedy(ctx: Context<'_>, clusters: &mut dyn Clusters) -> Result<()> {
-    let claim = |clusters: &mut dyn Clusters, owner: u32| {
-        let (partner, key) = match clusters.nearest_answered_for(ctx, owner)? {
-            Nearest::At(partner, key) => (partner, key),
-            Nearest::Unknown(key) => (NONE, key),
-            Nearest::Beyond => return Ok(None),
-        };
-        let time = clusters.merges().len() as u32;
-        Ok(Some(Reverse(Claim { key: key.abs().to_bits(), partner, owner, time })))
+impl Eq for Claim {}
+
+impl PartialOrd for Claim {
+    #[inline(always)]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Claim {
+    #[inline(always)]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.order.cmp(&other.order)
+    }
+}
+
+pub fn bytes(n: usize) -> u64 {
+    (n * (size_of::<Claim>() + 4)) as u64
+}
+
+#[inline(always)]
+fn claim(
+    ctx: Context<'_>,
+    clusters: &mut impl Clusters,
+    owner: u32,
+) -> Result<Option<Reverse<Claim>>> {
+    let (partner, key) = match clusters.nearest_answered_for(ctx, owner)? {
+        Nearest::At(partner, key) => (partner, key),
+        Nearest::Unknown(key) => (NONE, key),
+        Nearest::Beyond => return Ok(None),
     };
-    let mut claims = with_capacity(2 * clusters.slots())?;
+    let order =
+        u128::from(key.abs().to_bits()) << 64 | u128::from(partner) << 32 | u128::from(owner);
+    Ok(Some(Reverse(Claim { order, time: clusters.merges().len() as u32 })))
+}
+
+#[inline(always)]
+pub fn greedy(ctx: Context<'_>, clusters: &mut impl Clusters) -> Result<()> {
+    let mut claims = with_capacity(clusters.slots())?;
     for owner in 0..clusters.slots() as u32 {
-        claims.extend(claim(clusters, owner)?);
+        claims.extend(claim(ctx, clusters, owner)?);
     }
     let mut queue = BinaryHeap::from(claims);
     // The number of merges after each slot last changed.
     let mut changed = filled(clusters.slots(), 0)?;
 
     while clusters.live_count() > 1 {
-        let Some(Reverse(Claim { key, partner, mut owner, time })) = queue.pop() else { break };
+        let Some(Reverse(Claim { order, time })) = queue.pop() else { break };
+        let (key, partner, mut owner) = ((order >> 64) as u64, (order >> 32) as u32, order as u32);
         if changed[owner as usize] > time {
             continue;
         }
@@ -57,7 +86,7 @@ pub fn greedy(ctx: Context<'_>, clusters: &mut dyn Clusters) -> Result<()> {
             (changed[owner as usize], changed[partner as usize]) = (now, now);
             owner = clusters.merges()[now as usize - 1].b;
         }
-        queue.extend(claim(clusters, owner)?);
+        queue.extend(claim(ctx, clusters, owner)?);
     }
     Ok(())
 }

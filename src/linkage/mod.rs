@@ -1,7 +1,8 @@
 //! Exact agglomerative clustering.
 //!
 //! Three algorithms (`nn_chain`, `greedy`, `mutual_pairs`) are written against [`Clusters`]. Those
-//! are either `stored` in a matrix that is updated in place, or `shortlisted`: each knows its few
+//! are either in a matrix that is updated in place (`stored`, `square`), or
+//! `shortlisted`: each knows its few
 //! nearest, and asks a source for more. The sources are a matrix that is only read (`entries`),
 //! `centroids`, and the clusters' own points (`members`). `route` chooses among them.
 
@@ -22,6 +23,7 @@ mod passes;
 mod reading;
 mod route;
 mod shortlisted;
+mod square;
 mod stored;
 
 pub use method::{Algorithm, Method};

@@ -16,7 +16,7 @@ const SEARCHES_PER_MERGE: usize = 16;
 const CLUSTERS_PER_MERGE: usize = 128;
 
 /// Merges every pair that the shortlists prove to be mutual. Returns how many there were.
-pub fn merge_mutual_pairs(ctx: Context<'_>, clusters: &mut dyn Clusters) -> Result<usize> {
+pub fn merge_mutual_pairs(ctx: Context<'_>, clusters: &mut impl Clusters) -> Result<usize> {
     let before = clusters.live_count();
     nn_chain(ctx, clusters, AtUnknown::Skip, 1)?;
     Ok(before - clusters.live_count())

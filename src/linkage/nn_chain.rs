@@ -24,15 +24,16 @@ enum State {
 }
 
 /// Merges until `goal` clusters are left, or every chain has been skipped.
+#[inline(always)]
 pub fn nn_chain(
     ctx: Context<'_>,
-    clusters: &mut dyn Clusters,
+    clusters: &mut impl Clusters,
     at_unknown: AtUnknown,
     goal: usize,
 ) -> Result<()> {
     let mut states = filled(clusters.slots(), State::Free)?;
     // Each cluster with its key to the one before.
-    let mut chain: Vec<(u32, f64)> = Vec::new();
+    let mut chain: Vec<(u32, f64)> = Vec::with_capacity(32);
     let mut start = 0;
     while clusters.live_count() > goal {
         let Some(&(tip, link)) = chain.last() else {

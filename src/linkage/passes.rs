@@ -17,6 +17,7 @@ use super::mutual_pairs::merge_mutual_pairs;
 use super::nn_chain::{AtUnknown, nn_chain};
 use super::reading::Reading;
 use super::shortlisted::{self, Shortlisted};
+use super::square;
 use super::stored::{self, Stored};
 use crate::distance::{Extremes, Matrix, SCIPY_ROWS, pair_count};
 use crate::neighbors::{Neighbor, Pairs, Ranking, nearest_of_all};
@@ -26,13 +27,11 @@ use crate::runtime::{Context, Real, Result, filled};
 const LIST_LENGTH: usize = 20;
 /// A pass must merge one cluster in this many to be cheaper than the chain.
 const LEAST_YIELD: usize = 12;
-/// With this few clusters the matrix is in the cache, and the chain is faster than a pass.
-const CACHED_CLUSTERS: usize = 400;
 
 /// The need beside the matrix.
 pub fn bytes<T>(n: usize, algorithm: Algorithm) -> u64 {
-    let in_place =
-        stored::bytes::<T>(n) + if algorithm == Algorithm::Greedy { greedy::bytes(n) } else { 0 };
+    let store = if n <= square::MOST_ROWS { square::bytes(n) } else { stored::bytes::<T>(n) };
+    let in_place = store + if algorithm == Algorithm::Greedy { greedy::bytes(n) } else { 0 };
     let passes = shortlisted::bytes(n, LIST_LENGTH) + Groups::bytes(n) + contraction::bytes::<T>(n);
     if algorithm == Algorithm::MutualPairs { passes.max(in_place) } else { in_place }
 }
@@ -100,16 +99,28 @@ impl Job<'_> {
             reading
         };
 
-        let n = self.masses.len();
+        let (n, eases) = (self.masses.len(), self.eases());
+        let height = |key: f64| if squares { key.sqrt() } else { key };
+        if n <= square::MOST_ROWS {
+            let entries = (&distances.matrix(n), reading, eases.as_deref());
+            let merges = square::merge_all(
+                ctx,
+                entries,
+                (self.method, self.algorithm, is_scipys),
+                &self.masses,
+            )?;
+            self.history.record(&merges, height);
+            return Ok(());
+        }
         let values = &mut distances.values[..pair_count(n)];
-        reading.store(ctx, distances.given.as_ref(), (values, n), self.eases().as_deref())?;
+        reading.store(ctx, distances.given.as_ref(), (values, n), eases.as_deref())?;
         let mut clusters = Stored::new(values, self.method, is_scipys, &self.masses)?;
         ctx.stage(1.0, n);
         match self.algorithm {
             Algorithm::Greedy => greedy(ctx, &mut clusters)?,
             _ => nn_chain(ctx, &mut clusters, AtUnknown::Refresh, 1)?,
         }
-        self.history.record(clusters.merges(), |key| if squares { key.sqrt() } else { key });
+        self.history.record(clusters.merges(), height);
         Ok(())
     }
 
@@ -140,7 +151,7 @@ impl Job<'_> {
             let n = self.masses.len();
             if n == 1
                 || (before - n) * LEAST_YIELD < before
-                || (n..before).contains(&CACHED_CLUSTERS)
+                || (n..before).contains(&square::MOST_ROWS)
             {
                 return Ok(());
             }

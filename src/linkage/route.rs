@@ -5,6 +5,7 @@ use super::duplicates::collapse;
 use super::method::{Algorithm, Method};
 use super::observations::matrix_bytes;
 use super::passes::{self, Distances, Job};
+use super::square;
 use crate::distance::{Arithmetic, Data, Matrix, SCIPY_ROWS, pair_count};
 use crate::mst::{self, Edges};
 use crate::runtime::{
@@ -20,6 +21,15 @@ pub enum Input<'a, T> {
     Data(Data<'a>),
     /// A condensed vector of so many rows, which may be overwritten.
     Scratch(&'a mut [T], usize),
+}
+
+impl<T> Input<'_, T> {
+    fn rows(&self) -> usize {
+        match self {
+            Self::Data(data) => data.rows(),
+            Self::Scratch(_, rows) => *rows,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -45,7 +55,12 @@ pub fn linkage<T: Real>(
 ) -> Result<Linkage> {
     let Options { method, algorithm, .. } = options;
     let spanning = algorithm.spanning();
-    let by_tree = spanning.is_some() || (method, algorithm) == (Method::Single, Algorithm::Auto);
+    let n = input.rows();
+    let is_tiny = n <= square::MOST_ROWS && spanning != Some(mst::Algorithm::Boruvka);
+    let is_single = spanning.is_some() || (method, algorithm) == (Method::Single, Algorithm::Auto);
+    let as_prim = Options { algorithm: Algorithm::Prim, ..options };
+    let by_tree = is_single && !(is_tiny && ctx.fits(plans(&input, as_prim)[0].bytes));
+    let options = if is_single { as_prim } else { options };
     let mut merges = match input {
         Input::Data(data) if by_tree => by_spanning_tree(ctx, &data, spanning)?,
         Input::Scratch(values, n) if by_tree => {
@@ -103,9 +118,9 @@ struct Plan {
 /// The routes that could serve, the fastest first.
 fn plans<T: Real>(
     input: &Input<'_, T>,
-    n: usize,
     Options { method, algorithm, .. }: Options<'_>,
-) -> Vec<Plan> {
+) -> [Plan; 2] {
+    let n = input.rows();
     let or_auto = |auto| if algorithm == Algorithm::Auto { auto } else { algorithm };
     let plan = |route, algorithm, bytes| Plan { route, algorithm, bytes: bytes + output_bytes(n) };
     let on_matrix = or_auto(passes::fastest(method, n));
@@ -113,7 +128,7 @@ fn plans<T: Real>(
         let copy = if matches!(input, Input::Scratch(..)) { 0 } else { matrix_bytes::<T>(n) };
         let given =
             |algorithm| plan(Route::Given, algorithm, copy + passes::bytes::<T>(n, algorithm));
-        return vec![given(on_matrix), given(or_auto(passes::fastest(method, 0)))];
+        return [given(on_matrix), given(or_auto(passes::fastest(method, 0)))];
     };
     let whole = plan(
         Route::WholeMatrix,
@@ -127,7 +142,7 @@ fn plans<T: Real>(
     } else {
         plan(Route::Members, algorithm, Job::members_bytes(n, data.width()))
     };
-    if n <= SCIPY_ROWS { vec![whole, lean] } else { vec![lean, whole] }
+    if n <= SCIPY_ROWS { [whole, lean] } else { [lean, whole] }
 }
 
 fn by_merging<T: Real>(
@@ -135,11 +150,7 @@ fn by_merging<T: Real>(
     input: Input<'_, T>,
     options: Options<'_>,
 ) -> Result<Edges> {
-    let n = match &input {
-        Input::Data(data) => data.rows(),
-        Input::Scratch(_, n) => *n,
-    };
-    let plans = plans(&input, n, options);
+    let (n, plans) = (input.rows(), plans(&input, options));
     let leanest = plans.iter().fold(plans[0], |a, &b| if b.bytes < a.bytes { b } else { a });
     let plan = plans.into_iter().find(|plan| ctx.fits(plan.bytes)).unwrap_or(leanest);
     let copies = matches!(input, Input::Data(Data::Distances(_)));
@@ -179,8 +190,8 @@ fn by_merging<T: Real>(
     if method == Method::Ward {
         history.merges.exponent += mass_exponent / 2;
     }
-    let is_scipys = algorithm == Algorithm::NnChain
-        && options.weights.is_none()
+    let is_scipys = (algorithm == Algorithm::Prim
+        || (algorithm == Algorithm::NnChain && options.weights.is_none()))
         && matches!(plan.route, Route::Given | Route::WholeMatrix);
     if method.is_reducible() && !is_scipys {
         history.make_monotone()?;

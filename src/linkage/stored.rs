@@ -210,11 +210,6 @@ impl<T: Real> Clusters for Stored<'_, T> {
         Ok(nearest_in(keys, next, f64::INFINITY))
     }
 
-    /// Nothing is ever unknown.
-    fn refresh(&mut self, _: Context<'_>, _: u32) -> Result<()> {
-        Ok(())
-    }
-
     fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()> {
         #[inline(always)]
         fn update<S: Simd, T: Real>(

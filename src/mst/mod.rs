@@ -35,7 +35,7 @@ impl Edges {
             length == 0.0
                 || !matches!(times_power_of_two(length, self.exponent), 0.0 | f64::INFINITY)
         };
-        self.edges.iter().all(|edge| fits(edge.length))
+        self.exponent == 0 || self.edges.iter().all(|edge| fits(edge.length))
     }
 }
 

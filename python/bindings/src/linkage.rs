@@ -1,13 +1,21 @@
 //! `linkage` and `mst`.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use fastlinkage::distance::{Data, Matrix, MetricKind, Table, pair_count};
 use fastlinkage::linkage::{self, Algorithm, Linkage, Method, Options};
 use fastlinkage::mst;
-use fastlinkage::runtime::{Real, times_power_of_two};
-use numpy::{IntoPyArray, PyArray1};
+use fastlinkage::runtime::{self, Limits, Real, times_power_of_two};
+use numpy::ndarray::Array2;
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-use crate::arrays::{FloatOutput, Input, PyData, optional_slice, slice_mut};
+use crate::arrays::{FloatOutput, Input, PyData, optional_slice, slice, slice_mut};
 use crate::call::{Call, exception, run};
+
+/// The largest input of `small_linkage`: well under a millisecond, so it needs no watching.
+const SMALL_ROWS: usize = 128;
+const SMALL_VALUES: usize = SMALL_ROWS * SMALL_ROWS / 2;
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 
@@ -69,6 +77,38 @@ fn linkage_in_place<'py>(
     }
 }
 
+/// The tree of a small, clean array with every option at its default, in a few microseconds less
+/// than `linkage` takes to read its arguments. Any other input, and any error, gives `None`.
+#[pyfunction]
+fn small_linkage<'py>(y: &Bound<'py, PyAny>, method: &str) -> Option<Bound<'py, PyArray2<f64>>> {
+    let array = y.cast_exact::<PyArrayDyn<f64>>().ok()?;
+    if array.len() > SMALL_VALUES || !array.is_aligned() {
+        return None;
+    }
+    let array = array.try_readonly().ok()?;
+    let values = slice(&array).ok()?;
+    let data = match *array.shape() {
+        [pairs] => {
+            let rows = (8 * pairs + 1).isqrt().div_ceil(2);
+            (pair_count(rows) == pairs)
+                .then(|| Data::Distances(Matrix::condensed("y", values, rows)))?
+        }
+        // A square array may deserve a warning.
+        [rows, columns] if rows != columns && (1..=SMALL_ROWS).contains(&rows) && columns > 0 => {
+            Data::Observations(Table::new("y", values, columns), MetricKind::Euclidean.into())
+        }
+        _ => return None,
+    };
+    let options = options(method, "auto", None).ok()?;
+    let link = || {
+        let call = runtime::Call::new(Limits { n_threads: Some(1), ..Limits::default() }, None);
+        linkage::linkage::<f64>(call.context(), linkage::Input::Data(data), options).ok()
+    };
+    let tree = y.py().detach(|| catch_unwind(AssertUnwindSafe(link))).ok()??;
+    let matrix = Array2::from_shape_vec((data.rows() - 1, 4), tree.matrix).ok()?;
+    tree.in_range.then(|| matrix.into_pyarray(y.py()))
+}
+
 #[pyfunction(name = "mst")]
 fn spanning_tree<'py>(
     call: Call<'py>,
@@ -91,5 +131,6 @@ fn spanning_tree<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(link_data, module)?)?;
     module.add_function(wrap_pyfunction!(linkage_in_place, module)?)?;
+    module.add_function(wrap_pyfunction!(small_linkage, module)?)?;
     module.add_function(wrap_pyfunction!(spanning_tree, module)?)
 }

@@ -11,7 +11,7 @@ from fastlinkage import _core
 from fastlinkage._data import Data, MetricLike, dissimilarities
 from fastlinkage._distance import warn_out_of_range
 from fastlinkage._inputs import any_array, sample_weights
-from fastlinkage._limits import Call, Memory, Progress
+from fastlinkage._limits import Call, Memory, Progress, is_unlimited
 from fastlinkage._metrics import NAMES
 from fastlinkage._options import choice, float_dtype
 
@@ -25,6 +25,7 @@ _ALGORITHMS = {
     "centroid": ("auto", "greedy"),
     "median": ("auto", "greedy"),
 }
+_DEFAULTS: tuple[object, ...] = ("euclidean", "auto", np.float64, {})
 _ON_CENTROIDS = ("ward", "centroid", "median")
 _EXTRA_ARGUMENTS = {"minkowski": "p", "seuclidean": "V", "mahalanobis": "VI"}
 
@@ -91,6 +92,15 @@ def linkage(
     array([[0. , 1. , 1. , 2. ],
            [2. , 3. , 3.5, 3. ]])
     """
+    if (
+        max_memory is n_threads is sample_weight is None
+        and optimal_ordering is progress is False
+        and type(method) is type(metric) is type(algorithm) is str
+        and (metric, algorithm, dtype, metric_args) == _DEFAULTS
+        and is_unlimited()
+        and (Z := _core.small_linkage(y, method)) is not None
+    ):
+        return Z
     with Call(n_threads, progress, max_memory) as call:
         algorithms = _ALGORITHMS[choice(method, "method", _ALGORITHMS)]
         if algorithm != "auto":

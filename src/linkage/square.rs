@@ -1,0 +1,202 @@
+//! A few clusters in a full square matrix that fits the cache.
+//!
+//! At this size the bookkeeping of the other stores costs more than the clustering. Here every row
+//! is at hand and padded to whole vectors, and an entire algorithm runs inside one dispatch.
+
+use super::clusters::{Clusters, Nearest};
+use super::greedy::greedy;
+use super::method::{Algorithm, Merging, Method, ward_as_scipy};
+use super::nn_chain::{AtUnknown, nn_chain};
+use super::reading::Reading;
+use crate::distance::Matrix;
+use crate::mst::Edge;
+use crate::runtime::{Buffer, Context, Lanes, Result, Simd, dispatch};
+
+/// Up to here the matrix fits the second-level cache.
+pub const MOST_ROWS: usize = 256;
+/// Rows are padded to the widest vector.
+const PADDING: usize = 8;
+type Run = [f64; PADDING];
+
+/// An odd number of cache lines, so that a column is spread over the cache's sets.
+fn stride(n: usize) -> usize {
+    (n.div_ceil(PADDING) | 1) * PADDING
+}
+
+pub fn bytes(n: usize) -> u64 {
+    (8 * (n + 12) * stride(n)) as u64
+}
+
+/// The merges of all items, at their keys. With `eases`, an entry is divided by the sum of two.
+pub fn merge_all(
+    ctx: Context<'_>,
+    (matrix, reading, eases): (&Matrix<'_>, Reading, Option<&[f64]>),
+    (method, algorithm, is_scipys): (Method, Algorithm, bool),
+    masses: &[f64],
+) -> Result<Vec<Edge>> {
+    let (n, stride) = (masses.len(), stride(masses.len()));
+    let mut values = Buffer::<f64>::zeroed((n + 2) * stride)?;
+    let (keys, rest) = values.split_at_mut(n * stride);
+    for i in 0..n {
+        let (row, below) = keys[i * stride..].split_at_mut(stride);
+        row[i] = f64::INFINITY;
+        reading.read(matrix, i, i + 1..n, &mut row[i + 1..n]);
+        if let Some(eases) = eases {
+            for (key, other) in row[i + 1..n].iter_mut().zip(&eases[i + 1..]) {
+                *key /= eases[i] + other;
+            }
+        }
+        write_column(below, stride, i, &row[i + 1..n]);
+    }
+    let (gone, padded_masses) = rest.split_at_mut(stride);
+    gone[n..].fill(f64::INFINITY);
+    padded_masses[..n].copy_from_slice(masses);
+    let method = (method != Method::Ward || !is_scipys).then_some(method);
+    dispatch!(simd => {
+        let merges = Vec::with_capacity(n);
+        let mut square = Square { simd, n, keys, gone, masses: padded_masses, method, merges };
+        match algorithm {
+            Algorithm::Prim => square.grow_from_first(),
+            Algorithm::Greedy => greedy(ctx, &mut square)?,
+            _ => nn_chain(ctx, &mut square, AtUnknown::Refresh, 1)?,
+        }
+        Ok(square.merges)
+    })
+}
+
+#[inline(always)]
+fn write_column(rows: &mut [f64], stride: usize, column: usize, keys: &[f64]) {
+    assert!(column < stride && keys.len() * stride <= rows.len());
+    for (row, &key) in keys.iter().enumerate() {
+        // SAFETY: the place is in one of the first `keys.len()` rows, which were just checked. A
+        // check for each would double the time of a small call's most frequent loop.
+        unsafe { *rows.get_unchecked_mut(row * stride + column) = key };
+    }
+}
+
+struct Square<'a, S> {
+    simd: S,
+    n: usize,
+    keys: &'a mut [f64],
+    /// Zero for each slot in use, and infinite for the others and the padding.
+    gone: &'a mut [f64],
+    masses: &'a mut [f64],
+    /// `None` is Ward on plain distances, as SciPy does it.
+    method: Option<Method>,
+    merges: Vec<Edge>,
+}
+
+impl<S: Simd> Square<'_, S> {
+    const LANES: usize = Lanes::<S, f64>::COUNT;
+
+    /// The keys from one cluster to a padded run of slots, infinite for those not in use.
+    #[inline(always)]
+    fn keys_of(&self, row: &Run, gone: &Run, part: usize) -> Lanes<S, f64> {
+        Lanes::load(self.simd, &row[part * Self::LANES..])
+            + Lanes::load(self.simd, &gone[part * Self::LANES..])
+    }
+
+    /// The first slot in use that is nearest to `a`, if its key is below `limit`.
+    #[inline(always)]
+    fn closest(&self, a: usize, limit: f64) -> Option<(u32, f64)> {
+        let gone = self.gone.as_chunks().0;
+        let row = &self.keys.as_chunks().0[a * gone.len()..][..gone.len()];
+        let mut least = [Lanes::splat(self.simd, limit); 2];
+        for at in 0..gone.len() {
+            for part in 0..PADDING / Self::LANES {
+                least = [least[1], least[0].min(self.keys_of(&row[at], &gone[at], part))];
+            }
+        }
+        let key = least[0].min(least[1]).least();
+        if key >= limit {
+            return None;
+        }
+        // A word of hits at a time, because a branch for each vector would be mispredicted.
+        let (mut hits, mut start) = (0u64, 0);
+        while hits == 0 && start < gone.len() {
+            for at in (start..gone.len().min(start + 8)).rev() {
+                for part in (0..PADDING / Self::LANES).rev() {
+                    let equal =
+                        self.keys_of(&row[at], &gone[at], part).equals(least[0].constant(key));
+                    hits = hits << Self::LANES | u64::from(equal.bits());
+                }
+            }
+            start += 8;
+        }
+        Some((((start - 8) * PADDING) as u32 + hits.trailing_zeros(), key))
+    }
+
+    /// Merges two rows into that of `kept`. Its column is left as it was.
+    #[inline(always)]
+    fn update(&mut self, gone: usize, kept: usize, key: f64) {
+        let (simd, stride) = (self.simd, self.gone.len());
+        let pair = Merging { key, masses: (self.masses[gone], self.masses[kept]) };
+        let Ok([to_gone, to_kept]) =
+            self.keys.get_disjoint_mut([gone, kept].map(|slot| slot * stride..(slot + 1) * stride))
+        else {
+            unreachable!()
+        };
+        for at in 0..self.n.div_ceil(Self::LANES) {
+            let at = at * Self::LANES;
+            let (a, b) = (Lanes::load(simd, &to_gone[at..]), Lanes::load(simd, &to_kept[at..]));
+            let mass = Lanes::load(simd, &self.masses[at..]);
+            let key = match self.method {
+                Some(method) => method.update(pair, a, b, mass),
+                None => ward_as_scipy(pair, a, b, mass),
+            };
+            key.store(&mut to_kept[at..at + Self::LANES]);
+        }
+        self.masses[kept] += pair.masses.0;
+        self.gone[gone] = f64::INFINITY;
+    }
+
+    /// Single linkage in Prim's order: the first cluster takes in its nearest item, again and again.
+    #[inline(always)]
+    fn grow_from_first(&mut self) {
+        let mut newest = 0;
+        self.gone[0] = f64::INFINITY;
+        while let Some((next, key)) = self.closest(0, f64::INFINITY) {
+            self.update(next as usize, 0, key);
+            self.merges.push(Edge {
+                a: std::mem::replace(&mut newest, next),
+                b: next,
+                length: key,
+            });
+        }
+    }
+}
+
+impl<S: Simd> Clusters for Square<'_, S> {
+    #[inline(always)]
+    fn slots(&self) -> usize {
+        self.n
+    }
+
+    #[inline(always)]
+    fn is_live(&self, slot: u32) -> bool {
+        self.gone[slot as usize] == 0.0
+    }
+
+    #[inline(always)]
+    fn merges(&self) -> &[Edge] {
+        &self.merges
+    }
+
+    #[inline(always)]
+    fn nearest(&mut self, _: Context<'_>, a: u32, limit: f64) -> Result<Nearest> {
+        Ok(self.closest(a as usize, limit).map_or(Nearest::Beyond, |(b, key)| Nearest::At(b, key)))
+    }
+
+    #[inline(always)]
+    fn merge(&mut self, _: Context<'_>, a: u32, b: u32, key: f64) -> Result<()> {
+        let (gone, kept, stride) = (a.min(b) as usize, a.max(b) as usize, self.gone.len());
+        self.update(gone, kept, key);
+        let (above, rest) = self.keys.split_at_mut(kept * stride);
+        let (row, below) = rest.split_at_mut(stride);
+        row[kept] = f64::INFINITY;
+        write_column(above, stride, kept, &row[..kept]);
+        write_column(below, stride, kept, &row[kept + 1..self.n]);
+        self.merges.push(Edge { a: gone as u32, b: kept as u32, length: key });
+        Ok(())
+    }
+}

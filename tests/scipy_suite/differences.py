@@ -1,0 +1,9 @@
+"""SciPy's tests that fail on purpose, each with its reason.
+
+A name stands for all the parameters of its test, unless it gives them. A listed test that passes
+is an error, so the list cannot go stale.
+"""
+
+DIFFERENCES = {
+    "test_linkage_empty_distance_matrix": "no distances are those of one row, whose tree is empty",
+}
