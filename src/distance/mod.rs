@@ -27,4 +27,6 @@ pub use reduce::{first_minimum, squared_distance};
 pub use space::{Arithmetic, Data, SCIPY_ROWS, Space};
 pub use square::{to_condensed, to_square};
 pub use table::{Floats, Table};
-pub use tile::{absolute_distances, dot_products, least_sums, squared_distances};
+pub use tile::{
+    absolute_distances, dot_products, least_sums, periodic_squared_distances, squared_distances,
+};

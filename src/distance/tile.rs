@@ -128,6 +128,25 @@ impl<T: Real> Term<T> for Squares {
     }
 }
 
+/// Squares of the shorter way round a circle of each column's period.
+#[derive(Clone, Copy)]
+struct WrappedSquares<'a>(&'a [f64]);
+
+impl Term<f64> for WrappedSquares<'_> {
+    #[inline(always)]
+    fn add<S: Simd>(
+        self,
+        sum: Lanes<S, f64>,
+        a: Lanes<S, f64>,
+        b: Lanes<S, f64>,
+        column: usize,
+    ) -> Lanes<S, f64> {
+        let direct = (a - b).abs();
+        let gap = direct.min(a.constant(self.0[column]) - direct);
+        gap.mul_add(gap, sum)
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Gaps;
 
@@ -197,6 +216,17 @@ pub fn absolute_distances<T: Real>(
     out: &mut [T],
 ) {
     Tile::new(rows, panels, points, out).sum(Gaps);
+}
+
+/// As [`squared_distances`], in a box of these `sides` whose opposite faces are joined.
+pub fn periodic_squared_distances(
+    rows: &[&[f64]],
+    panels: &Panels<f64>,
+    points: Range<usize>,
+    sides: &[f64],
+    out: &mut [f64],
+) {
+    Tile::new(rows, panels, points, out).sum(WrappedSquares(sides));
 }
 
 /// Dot products, laid out as by [`squared_distances`].
