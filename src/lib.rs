@@ -13,3 +13,5 @@ pub mod linkage;
 pub mod tree;
 
 pub mod kmeans;
+
+pub mod tendency;

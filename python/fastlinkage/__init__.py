@@ -1,5 +1,6 @@
 """Fast, exact clustering with SciPy's interface."""
 
+from fastlinkage import datasets, tendency
 from fastlinkage._core import __version__
 from fastlinkage._distance import cdist, pdist, squareform
 from fastlinkage._hierarchy._cuts import cut_tree, fcluster
@@ -37,6 +38,7 @@ __all__ = [
     "complete",
     "cophenet",
     "cut_tree",
+    "datasets",
     "fcluster",
     "inconsistent",
     "is_valid_linkage",
@@ -51,6 +53,7 @@ __all__ = [
     "pdist",
     "single",
     "squareform",
+    "tendency",
     "to_newick",
     "ward",
     "weighted",

@@ -8,6 +8,7 @@ mod call;
 mod distance;
 mod kmeans;
 mod linkage;
+mod tendency;
 mod tree;
 
 use pyo3::prelude::*;
@@ -20,6 +21,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     linkage::register(module)?;
     kmeans::register(module)?;
     tree::register(module)?;
+    tendency::register(module)?;
     // PyO3 lists every name in `__all__`, which a private module has no use for.
     module.delattr("__all__")
 }

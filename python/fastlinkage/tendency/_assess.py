@@ -1,0 +1,132 @@
+"""One verdict from three tests."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+
+from numpy.typing import ArrayLike
+
+from fastlinkage._limits import Call, Progress
+from fastlinkage._options import RandomState
+from fastlinkage._results import Result
+from fastlinkage.tendency._dip import LEAST_POINTS, run_dip
+from fastlinkage.tendency._engine import MAX_POINTS, TendencyResult, Trial, read_level
+from fastlinkage.tendency._nearest import run_hopkins
+from fastlinkage.tendency._trees import run_mst
+from fastlinkage.tendency._windows import Window, WindowLike, window_name
+
+_QUESTIONS = {
+    "mst_test": "Is the density uneven?",
+    "dip_test": "Is there a gap between groups?",
+    "hopkins": "Do the points keep apart?",
+}
+_ADVICE = {
+    "clustered": "The points form groups with gaps between them, so it is worth clustering them.",
+    "uneven": (
+        "The points are denser in some places than in others, but no gap was found. They may be "
+        "one cloud, so treat any clusters as convenient slices and not as natural groups."
+    ),
+    "regular": (
+        "The points are spaced more evenly than chance would place them. There are no groups to "
+        "find, so do not cluster them."
+    ),
+    "random": (
+        "The points cannot be told from uniform noise. Any clusters found in them may be chance, "
+        "so look for better columns or more rows first."
+    ),
+}
+
+
+class Assessment(Result, module="fastlinkage.tendency"):
+    """The verdict of :func:`assess`. It prints as a table.
+
+    Attributes
+    ----------
+    verdict : {"clustered", "uneven", "regular", "random"}
+    advice : str
+        What the verdict means for clustering.
+    tests : dict of TendencyResult
+        Under ``"mst_test"``, ``"dip_test"`` and ``"hopkins"``.
+    alpha : float
+        The level at which each test was read.
+    notes : tuple of str
+        What was done to the data.
+    """
+
+    verdict: str
+    advice: str
+    tests: dict[str, TendencyResult]
+    alpha: float
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        lines = [f"Verdict: {self.verdict}", "", f"{'':32}answer  p-value  test"]
+        for name, test in self.tests.items():
+            answer = "yes" if test.pvalue <= self.alpha else "no"
+            lines.append(f"{_QUESTIONS[name]:32}{answer:8}{test.pvalue:<9.3g}{name}")
+        paragraphs = [self.advice, *(f"Note: {note}" for note in self.notes)]
+        return "\n".join([*lines, "", *(textwrap.fill(text, 80) for text in paragraphs)])
+
+
+def assess(
+    X: ArrayLike,
+    *,
+    window: WindowLike = "box",
+    alpha: float = 0.05,
+    n_simulations: int = 999,
+    max_points: int | None = MAX_POINTS,
+    n_threads: int | None = None,
+    progress: Progress = False,
+    random_state: RandomState = None,
+) -> Assessment:
+    """Say whether points are clustered, uneven, regular or random.
+
+    If :func:`mst_test` finds the density uneven, the points are "clustered" where :func:`dip_test`
+    also finds a gap, and "uneven" where it does not. Otherwise they are "regular" if
+    :func:`hopkins` finds that they keep apart, and "random" if not.
+
+    Parameters
+    ----------
+    X, window, n_simulations, max_points, n_threads, progress, random_state
+        As in :func:`hopkins`.
+    alpha : float
+        The level of each test.
+
+    Returns
+    -------
+    Assessment
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> X = fl.datasets.neyman_scott(200, mean_size=50, spread=0.03, random_state=0)
+    >>> fl.tendency.assess(X, random_state=0).verdict
+    'clustered'
+    """
+    with Call(n_threads, progress) as call:
+        alpha, name = read_level(alpha), window_name(window)
+        first = Trial(
+            "mst_test", call, "clustered", "auto", n_simulations, random_state, span=(0, 0.45)
+        )
+        if 1 / (1 + first.n_simulations) > alpha:
+            raise ValueError(
+                f"With n_simulations={n_simulations}, no p-value can be as low as alpha={alpha}. "
+                f"Pass at least {math.ceil(1 / alpha) - 1}."
+            )
+
+        def then(test: str, alternative: str, span: tuple[float, float]) -> Trial:
+            return Trial(test, call, alternative, "auto", n_simulations, first.rng, span=span)
+
+        view = first.window(X, window, max_points, least=LEAST_POINTS)
+        sample = view.sample
+        uneven = run_mst(first, view)
+        gap = run_dip(then("dip_test", "clustered", (0.45, 0.8)), sample)
+        view = Window(name, sample, neighbors=True) if name == "frame" else view
+        apart = run_hopkins(then("hopkins", "regular", (0.8, 1)), view)
+        if uneven.pvalue <= alpha:
+            verdict = "clustered" if gap.pvalue <= alpha else "uneven"
+        else:
+            verdict = "regular" if apart.pvalue <= alpha else "random"
+        tests = {result.test: result for result in (uneven, gap, apart)}
+        return Assessment(verdict, _ADVICE[verdict], tests, alpha, sample.notes)

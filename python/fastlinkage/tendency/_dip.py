@@ -1,0 +1,104 @@
+"""The dip test: is there a gap between groups, and not just an uneven density?"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastlinkage import _core
+from fastlinkage._limits import Call, Progress
+from fastlinkage._options import RandomState, choice
+from fastlinkage._regions import Array
+from fastlinkage.tendency._engine import (
+    LARGE,
+    MAX_POINTS,
+    TendencyResult,
+    Trial,
+)
+from fastlinkage.tendency._sample import Sample
+from fastlinkage.tendency._windows import Batch, Window
+
+_CELL_COUNTS = (2, 3, 4, 6, 8)
+_POINTS_PER_CELL = 6
+LEAST_POINTS = _CELL_COUNTS[0] * _POINTS_PER_CELL
+
+
+def dip_test(
+    X: ArrayLike,
+    *,
+    alternative: str = "clustered",
+    null: str = "auto",
+    n_simulations: int = 999,
+    max_points: int | None = MAX_POINTS,
+    n_threads: int | None = None,
+    progress: Progress = False,
+    random_state: RandomState = None,
+) -> TendencyResult:
+    """A test for a real gap, by the dip (Hartigan and Hartigan, 1985) between neighbouring cells.
+
+    The other tests call one Gaussian blob clustered, since it is not uniform. This one does not.
+    It runs k-means for k = 2, 3, 4, 6 and 8, while k ≤ n/6, pairs each cell with the one whose
+    centre is nearest, and projects their m points on the line between the centres. The statistic is
+    the largest √m times the dip. The null is the uniform cube, the hardest single mode.
+
+    Parameters
+    ----------
+    X, null, n_simulations, max_points, n_threads, progress, random_state
+        As in :func:`hopkins`. There is no asymptotic null.
+    alternative : {"clustered"}
+
+    Returns
+    -------
+    TendencyResult
+        Its details are the ``"labels"`` of the cells, the two ``"cells"`` with the best gap, their
+        ``"members"`` (rows), the ``"projection"`` of those and its ``"dip"``.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl, numpy as np
+    >>> X = np.random.default_rng(0).normal(size=(200, 2))
+    >>> fl.tendency.dip_test(X, random_state=0).pvalue > 0.05
+    True
+    >>> X[:100] += 5
+    >>> fl.tendency.dip_test(X, random_state=0).pvalue
+    0.001
+    """
+    with Call(n_threads, progress) as call:
+        choice(alternative, "alternative", ("clustered",))
+        trial = Trial("dip_test", call, alternative, null, n_simulations, random_state)
+        sample = trial.sample(X, "box", max_points, LEAST_POINTS)
+        trial.reserve(sample)
+        return run_dip(trial, sample)
+
+
+def run_dip(trial: Trial, sample: Sample) -> TendencyResult:
+    n, d = sample.points.shape
+    cell_counts = [k for k in _CELL_COUNTS if k * _POINTS_PER_CELL <= n]
+
+    def dips(points: Array) -> tuple[Array, NDArray[np.int64], NDArray[np.int64]]:
+        return _core.cell_dips(trial.call, Batch(points), cell_counts, trial.seed())
+
+    (statistic,), labels, cells = dips(sample.points[None])
+    pvalue, simulated = trial.monte_carlo(
+        statistic, LARGE, lambda count: dips(trial.rng.random((count, n, d)))[0], n * d
+    )
+    start, end = (
+        sample.points[labels == cell].sum(axis=0) / max((labels == cell).sum(), 1) for cell in cells
+    )
+    members = np.flatnonzero((labels == cells[0]) | (labels == cells[1]))
+    direction = (end - start) / (math.hypot(*(end - start)) or 1)
+    result = trial.result(
+        statistic,
+        pvalue,
+        simulated,
+        Window("box", sample),
+        labels=labels,
+        cells=tuple(cells.tolist()),
+        members=sample.rows[members],
+        projection=sample.lengths(np.einsum("nk,k->n", sample.points[members] - start, direction)),
+        dip=float(statistic) / math.sqrt(max(len(members), 1)),
+    )
+    return dataclasses.replace(result, window=None)

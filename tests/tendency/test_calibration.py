@@ -1,0 +1,137 @@
+"""P-values hold on uniform points, and fall on structured ones. `benches` has the full study."""
+
+import functools
+
+import numpy as np
+import pytest
+
+import fastlinkage as fl
+from fastlinkage import tendency
+from tests.oracles.public_data import MissingDataError, load_points
+from tests.tendency.cases import ON_POINTS, QUICK, WINDOWED, WINDOWS
+
+
+@functools.cache
+def uniform_pvalues(test, window):
+    """With 9 simulations each is uniform on 0.1, …, 1. Few points make the edges matter most."""
+    rng = np.random.default_rng(3)
+    options = {"window": window} if window else {}
+    return [
+        test(rng.random((24, 4)), n_simulations=9, random_state=rng, **options).pvalue
+        for _ in range(50 if window else 200)
+    ]
+
+
+def assert_uniform(pvalues, is_discrete=False):
+    """Within 3.5 standard errors. Ties may raise the p-values of a discrete statistic."""
+    error = 3.5 * 0.29 / np.sqrt(len(pvalues))
+    assert -error < np.mean(pvalues) - 0.55 < error + 0.2 * is_discrete
+    assert np.mean(np.equal(pvalues, 0.1)) < 0.1 + error
+
+
+@pytest.mark.parametrize("test", WINDOWED)
+def test_each_test_holds_over_all_windows(test):
+    pvalues = [p for window in WINDOWS for p in uniform_pvalues(test, window)]
+    assert_uniform(pvalues, test in (tendency.scan_test, tendency.quadrat_test, tendency.mst_test))
+
+
+@pytest.mark.parametrize("window", WINDOWS, ids=str)
+def test_each_window_holds_over_the_continuous_tests(window):
+    tests = (tendency.hopkins, tendency.cox_lewis, tendency.ripley_test, tendency.interpoint_test)
+    assert_uniform([p for test in tests for p in uniform_pvalues(test, window)])
+
+
+def test_the_dip_holds_on_the_cube():
+    assert_uniform(uniform_pvalues(tendency.dip_test, None))
+
+
+@pytest.mark.parametrize("levels", [1, 3, 10**9])
+def test_the_ordinal_test_holds_on_random_ranks_with_ties(levels):
+    rate = tendency.power(
+        tendency.ordinal_test,
+        lambda rng: rng.integers(levels, size=190),
+        n_samples=300,
+        alpha=0.3,
+        **QUICK,
+    )
+    assert 0.18 < rate < 0.38
+
+
+@pytest.mark.parametrize("test", ON_POINTS)
+def test_each_test_finds_clusters(test):
+    X = fl.datasets.neyman_scott(120, mean_size=20, spread=0.02, random_state=1)
+    assert test(X, **QUICK).pvalue == 0.05
+
+
+@pytest.mark.parametrize("test", WINDOWED)
+def test_each_test_tells_regular_from_clustered(test):
+    X = fl.datasets.sequential_inhibition(300, radius=0.022, random_state=1)
+    regular = test(X, alternative="regular", window="periodic", **QUICK)
+    assert regular.pvalue <= 0.1
+    assert test(X, **QUICK).pvalue > 0.3
+
+
+def test_power_decides_as_the_whole_simulation_does():
+    sampler = functools.partial(fl.datasets.neyman_scott, 30, mean_size=2, spread=0.08)
+    options = {"n_samples": 40, "random_state": 0, "n_simulations": 59}
+
+    def whole(X, random_state, **options):
+        result = tendency.hopkins(X, random_state=random_state, **options)
+        assert len(result.simulated) == 59
+        return result
+
+    rate = tendency.power(tendency.hopkins, sampler, **options)
+    assert 0.1 < rate < 0.9
+    assert rate == tendency.power(whole, sampler, **options)
+
+
+def verdict(X, **options):
+    return tendency.assess(X, n_simulations=99, random_state=0, **options).verdict
+
+
+def test_the_four_verdicts():
+    rng = np.random.default_rng(0)
+    blob = rng.normal(size=(150, 2))
+    assert verdict(blob + np.repeat([[0, 0], [6, 0], [3, 5.2]], 50, axis=0)) == "clustered"
+    assert verdict(blob) == verdict(np.exp(blob)) == "uneven"
+    assert verdict(fl.datasets.lattice(100)) == "regular"
+    verdicts = [verdict(rng.random((40, 2)), window=window) for window in WINDOWS]
+    assert verdicts.count("random") >= 4
+
+
+@pytest.mark.filterwarnings("ignore:X has")
+@pytest.mark.parametrize("d", [1, 2, 5])
+def test_rounding_and_repeating_do_not_make_clusters(d):
+    rng = np.random.default_rng(d)
+    forms = [
+        lambda: np.round(rng.normal(size=(150, d))),
+        lambda: np.round(rng.random((150, d)), 1),
+        lambda: np.round(rng.exponential(size=(150, d)), 1),
+        lambda: rng.integers(1, 6, (150, d)),
+        lambda: rng.normal(size=(50, d)).repeat(4, axis=0),
+    ]
+    for form in forms:
+        pvalues = [
+            tendency.dip_test(form(), n_simulations=19, random_state=rng).pvalue for _ in range(6)
+        ]
+        assert np.median(pvalues) > 0.15
+
+
+def test_rounded_clusters_are_still_found():
+    X = np.round(np.random.default_rng(0).normal(size=(200, 2)) + np.arange(200)[:, None] % 2 * 6)
+    with pytest.warns(RuntimeWarning, match="columns 0, 1. They were taken for rounded"):
+        assert verdict(X) == "clustered"
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "H"),
+    [("cells", "regular", 0.21), ("japanesepines", "random", 0.48), ("redwood", "clustered", 0.79)],
+)
+def test_the_classic_patterns(name, expected, H):
+    try:
+        X = load_points(f"spatial/{name}")
+    except MissingDataError as error:
+        pytest.skip(str(error))
+    assert verdict(X) == expected
+    values = [tendency.hopkins(X, n_simulations=1, random_state=s).statistic for s in range(30)]
+    assert np.mean(values) == pytest.approx(H, abs=0.03)
