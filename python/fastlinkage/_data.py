@@ -18,7 +18,8 @@ from fastlinkage._inputs import (
     rows_of_condensed,
 )
 from fastlinkage._limits import Call
-from fastlinkage._metrics import Metric, metric_name, refuse_arguments, resolve_metric
+from fastlinkage._metrics import Metric, metric_name, refuse_arguments, resolve_metric, string_metric, takes_strings
+from fastlinkage._strings import read_strings
 from fastlinkage._options import warn
 
 MetricLike = str | Callable[..., Any]
@@ -55,6 +56,11 @@ def dissimilarities(
     y: Any, argument: str, metric: MetricLike, arguments: Mapping[str, Any], call: Call
 ) -> Data:
     """Read a condensed vector, observations, or with ``"precomputed"`` a square matrix."""
+    if takes_strings(metric) and not _is_condensed(y):
+        table, text = read_strings(y, argument, None, call)
+        if not len(table):
+            raise ValueError(f"{argument} must have at least one string, but is empty.")
+        return Data(argument, table, len(table), string_metric(text, arguments))
     array = any_array(y, argument)
     if callable(metric) and array.ndim == 2 and len(array):
         return _by_callable(rows_for_callable(array, argument), argument, metric, arguments, call)
@@ -77,6 +83,10 @@ def dissimilarities(
             ClusterWarning,
         )
     return Data(argument, X, len(X), resolved)
+
+
+def _is_condensed(y: object) -> bool:
+    return isinstance(y, np.ndarray) and y.ndim == 1 and y.dtype.kind == "f"
 
 
 def _by_callable(

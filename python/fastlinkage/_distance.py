@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from fastlinkage._callables import fill_pairs, rows_for_callable
 from fastlinkage._data import MetricLike, given_distances
 from fastlinkage._inputs import clean, observations, real_array, rows_of_condensed
 from fastlinkage._limits import Call, Progress
-from fastlinkage._metrics import resolve_metric
+from fastlinkage._metrics import Metric, resolve_metric, string_metric, takes_strings
+from fastlinkage._strings import read_strings
 from fastlinkage._options import choice, float_dtype, warn
 
 
@@ -35,6 +37,8 @@ def pdist(
         A row for each observation.
     metric : str or callable
         Any name or alias of `scipy.spatial.distance.pdist`, or a function of two rows.
+        ``"nan_euclidean"`` reads NaN as a missing value. ``"levenshtein"`` counts edits, and `X`
+        is then a list of strings.
     out : ndarray, optional
         Where to write the result. It must have the result's shape and `dtype`, in C order.
     dtype : float64 or float32
@@ -59,11 +63,11 @@ def pdist(
     array([5., 3., 4.])
     """
     with Call(n_threads, progress) as call:
-        A = _rows(X, "X", metric, call)
+        (A,), resolved = _read({"X": X}, metric, metric_args, call)
         result = _output(out, (len(A) * (len(A) - 1) // 2,), dtype, (A,), call)
-        if callable(metric):
-            fill_pairs(metric, metric_args, A, None, result, call)
-        elif not _core.pdist(call, A, resolve_metric(metric, metric_args, {"X": A}, call), result):
+        if not isinstance(resolved, Metric):
+            fill_pairs(resolved, metric_args, A, None, result, call)
+        elif not _core.pdist(call, A, resolved, result):
             warn_out_of_range("distances", result.dtype)
         return result
 
@@ -99,18 +103,11 @@ def cdist(
     array([[7., 3.]])
     """
     with Call(n_threads, progress) as call:
-        A, B = _rows(XA, "XA", metric, call), _rows(XB, "XB", metric, call)
-        if A.shape[1] != B.shape[1]:
-            raise ValueError(
-                f"XA and XB must have the same number of columns, but have {A.shape[1]} and "
-                f"{B.shape[1]}."
-            )
+        (A, B), resolved = _read({"XA": XA, "XB": XB}, metric, metric_args, call)
         result = _output(out, (len(A), len(B)), dtype, (A, B), call)
-        if callable(metric):
-            fill_pairs(metric, metric_args, A, B, result, call)
-            return result
-        resolved = resolve_metric(metric, metric_args, {"XA": A, "XB": B}, call)
-        if not _core.cdist(call, A, B, resolved, result):
+        if not isinstance(resolved, Metric):
+            fill_pairs(resolved, metric_args, A, B, result, call)
+        elif not _core.cdist(call, A, B, resolved, result):
             warn_out_of_range("distances", result.dtype)
         return result
 
@@ -165,10 +162,30 @@ def warn_out_of_range(what: str, dtype: np.dtype[Any]) -> None:
     warn(f"Some {what} are beyond the range of {dtype}, and are given as inf or 0. Scale the data.")
 
 
-def _rows(value: ArrayLike, argument: str, metric: MetricLike, call: Call) -> NDArray[Any]:
+def _read(
+    values: dict[str, ArrayLike], metric: MetricLike, arguments: dict[str, Any], call: Call
+) -> tuple[list[NDArray[Any]], Metric | Callable[..., Any]]:
+    """The tables of these named arguments, and the metric between their rows."""
+    tables: list[NDArray[Any]] = []
+    text = None
+    for argument, value in values.items():
+        if callable(metric):
+            tables.append(rows_for_callable(value, argument))
+        elif takes_strings(metric):
+            table, text = read_strings(value, argument, text, call)
+            tables.append(table)
+        else:
+            tables.append(observations(value, argument, call, least_rows=0))
+    if tables[0].shape[1] != tables[-1].shape[1]:
+        raise ValueError(
+            f"XA and XB must have the same number of columns, but have {tables[0].shape[1]} and "
+            f"{tables[-1].shape[1]}."
+        )
     if callable(metric):
-        return rows_for_callable(value, argument)
-    return observations(value, argument, call, least_rows=0)
+        return tables, metric
+    if text is not None:
+        return tables, string_metric(text, arguments)
+    return tables, resolve_metric(metric, arguments, dict(zip(values, tables, strict=True)), call)
 
 
 def _output(

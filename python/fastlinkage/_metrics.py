@@ -12,6 +12,7 @@ from fastlinkage import _core
 from fastlinkage._inputs import Floats, finite_array, require
 from fastlinkage._limits import Call
 from fastlinkage._options import choice, number
+from fastlinkage._strings import Text
 
 _ALIASES = {
     "braycurtis": (),
@@ -25,8 +26,10 @@ _ALIASES = {
     "hamming": ("matching", "hamm", "ha", "h"),
     "jaccard": ("jacc", "ja", "j"),
     "jensenshannon": ("js",),
+    "levenshtein": (),
     "mahalanobis": ("mahal", "mah"),
     "minkowski": ("mi", "m", "pnorm"),
+    "nan_euclidean": (),
     "rogerstanimoto": (),
     "russellrao": (),
     "seuclidean": ("se", "s"),
@@ -38,8 +41,10 @@ NAMES = {alias: name for name, aliases in _ALIASES.items() for alias in (name, *
 # Every other metric takes w alone.
 _ARGUMENTS = {
     "jensenshannon": (),
+    "levenshtein": (),
     "mahalanobis": ("VI",),
     "minkowski": ("p", "w"),
+    "nan_euclidean": (),
     "seuclidean": ("V",),
 }
 _BLOCK_VALUES = 1 << 16
@@ -53,6 +58,16 @@ class Metric(NamedTuple):
     weights: NDArray[np.float64] | None = None
     deviations: NDArray[np.float64] | None = None
     whitening: NDArray[np.float64] | None = None
+    text: Text | None = None
+
+
+def takes_strings(metric: object) -> bool:
+    return isinstance(metric, str) and metric.lower() == "levenshtein"
+
+
+def string_metric(text: Text, arguments: Mapping[str, Any]) -> Metric:
+    refuse_arguments("levenshtein", arguments, ())
+    return Metric("levenshtein", text=text)
 
 
 def metric_name(metric: object) -> str:

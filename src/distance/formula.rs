@@ -1,17 +1,20 @@
 //! What each metric computes from two prepared rows. The result is a key: the distance, or a
 //! cheaper number that orders pairs in the same way.
 
+use std::sync::Arc;
+
 use super::PANEL;
+use super::edits::Strings;
 use super::counts::Counts;
-use super::tile::{Squares, Term, Tile, squared_distances};
+use super::tile::{Squares, TILE_ROWS, Term, Tile, squared_distances};
 use crate::runtime::{Lanes, Real, Simd, dispatch};
 
 /// Distances between items that are not rows of numbers. Each is prepared as a row that holds only
 /// its index, so it can be packed, moved and searched like any point.
 pub trait Lookup: Sync {
     fn count(&self) -> usize;
-    /// Writes the distance from item `from` to each of the items `to`.
-    fn distances(&self, from: usize, to: &[u32], out: &mut [f64]);
+    /// Writes the distance to each of the items `to`, in a row for each of the items `from`.
+    fn distances(&self, from: &[u32], to: &[u32], out: &mut [f64]);
     /// Operations for one pair, roughly.
     fn cost(&self) -> usize;
 }
@@ -32,7 +35,10 @@ pub enum Formula<'a, T> {
     Unequal(Vec<T>),
     JensenShannon,
     Counts(Counts<T>),
+    /// Squares over the columns where neither row has NaN, scaled up to all the columns.
+    SharedSquares,
     Lookup(&'a dyn Lookup),
+    Edits(Arc<Strings>),
 }
 
 impl<T: Real> Formula<'_, T> {
@@ -42,6 +48,8 @@ impl<T: Real> Formula<'_, T> {
             Self::Power(_) | Self::JensenShannon => 24 * width,
             Self::Canberra(_) => 8 * width,
             Self::Lookup(lookup) => lookup.cost(),
+            Self::Edits(strings) => strings.cost(),
+            Self::SharedSquares => 3 * width,
             _ => width,
         }
     }
@@ -54,6 +62,7 @@ impl<T: Real> Formula<'_, T> {
             Self::Absolute(weights) => tile.sum(Absolute(weights)),
             Self::Largest => tile.sum(Largest),
             Self::Lookup(lookup) => look_up(*lookup, &mut tile),
+            Self::Edits(strings) => look_up(&**strings, &mut tile),
             _ => dispatch!(simd => self.fill_by_vectors(simd, &mut tile)),
         }
     }
@@ -78,6 +87,7 @@ impl<T: Real> Formula<'_, T> {
                         Self::BrayCurtis(weights) => pair.bray_curtis(weights),
                         Self::Canberra(weights) => pair.canberra(weights),
                         Self::Unequal(weights) => pair.hamming(weights),
+                        Self::SharedSquares => pair.shared_squares(),
                         _ => pair.jensen_shannon(),
                     };
                     keys.store(&mut out[lane..]);
@@ -89,7 +99,7 @@ impl<T: Real> Formula<'_, T> {
 
 fn look_up<T: Real>(lookup: &dyn Lookup, tile: &mut Tile<'_, T>) {
     const BATCH: usize = 8 * PANEL;
-    let (mut items, mut distances) = ([0; BATCH], [0.0; BATCH]);
+    let (mut items, mut distances) = ([0; BATCH], [0.0; TILE_ROWS * BATCH]);
     for (at, start) in tile.points.clone().enumerate().step_by(BATCH) {
         let len = BATCH.min(tile.points.end - start);
         for (panel, items) in items[..len].chunks_mut(PANEL).enumerate() {
@@ -99,9 +109,13 @@ fn look_up<T: Real>(lookup: &dyn Lookup, tile: &mut Tile<'_, T>) {
                 *item = word.to_word() as u32;
             }
         }
-        for (row, out) in tile.rows.iter().zip(tile.out.chunks_mut(tile.stride)) {
-            lookup.distances(row[0].to_word() as usize, &items[..len], &mut distances[..len]);
-            super::frame::narrow(&distances[..len], &mut out[at..]);
+        for (rows, out) in tile.rows.chunks(TILE_ROWS).zip(tile.out.chunks_mut(TILE_ROWS * tile.stride)) {
+            let from: [u32; TILE_ROWS] = std::array::from_fn(|r| rows.get(r).map_or(0, |row| row[0].to_word() as u32));
+            let distances = &mut distances[..rows.len() * len];
+            lookup.distances(&from[..rows.len()], &items[..len], distances);
+            for (distances, out) in distances.chunks(len).zip(out.chunks_mut(tile.stride)) {
+                super::frame::narrow(distances, &mut out[at..]);
+            }
         }
     }
 }
@@ -263,6 +277,19 @@ impl<S: Simd, T: Real> Pair<'_, S, T> {
             total += weight;
         }
         unequal / self.splat(total)
+    }
+
+    #[inline(always)]
+    fn shared_squares(self) -> Lanes<S, T> {
+        let (zero, one) = (self.splat(T::ZERO), self.splat(T::ONE));
+        let (mut sum, mut shared) = (zero, zero);
+        for k in 0..self.row.len() {
+            let (a, b) = self.column(k);
+            let is_shared = (a - b).equals(a - b);
+            let gap = is_shared.select(a - b, zero);
+            (sum, shared) = (gap.mul_add(gap, sum), is_shared.select(shared + one, shared));
+        }
+        sum * (zero.constant(self.row.len() as f64) / shared.max(one))
     }
 
     /// The divergence of rows that sum to 1. A row that is no distribution holds NaN, and is

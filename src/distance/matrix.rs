@@ -215,9 +215,11 @@ impl Lookup for Matrix<'_> {
         self.rows
     }
 
-    fn distances(&self, from: usize, to: &[u32], out: &mut [f64]) {
-        for (out, &to) in out.iter_mut().zip(to) {
-            *out = if to as usize == from { 0.0 } else { self.get(from, to as usize) };
+    fn distances(&self, from: &[u32], to: &[u32], out: &mut [f64]) {
+        for (&from, out) in from.iter().zip(out.chunks_mut(to.len())) {
+            for (out, &to) in out.iter_mut().zip(to) {
+                *out = if to == from { 0.0 } else { self.get(from as usize, to as usize) };
+            }
         }
     }
 

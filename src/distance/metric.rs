@@ -1,5 +1,6 @@
 //! A metric as the caller names it, with its arguments. Python resolves aliases and defaults.
 
+use super::Text;
 use super::counts::Coefficient;
 use crate::runtime::{Error, Result};
 
@@ -17,6 +18,8 @@ pub enum MetricKind {
     Hamming,
     JensenShannon,
     Boolean(Coefficient),
+    NanEuclidean,
+    Levenshtein,
 }
 
 impl MetricKind {
@@ -33,6 +36,8 @@ impl MetricKind {
             ("canberra", _) => Self::Canberra,
             ("hamming", _) => Self::Hamming,
             ("jensenshannon", _) => Self::JensenShannon,
+            ("nan_euclidean", _) => Self::NanEuclidean,
+            ("levenshtein", _) => Self::Levenshtein,
             ("dice", _) => Self::Boolean(Coefficient::Dice),
             ("jaccard", _) => Self::Boolean(Coefficient::Jaccard),
             ("rogerstanimoto", _) => Self::Boolean(Coefficient::RogersTanimoto),
@@ -58,10 +63,12 @@ pub struct Metric<'a> {
     pub deviations: Option<&'a [f64]>,
     /// Euclidean only: a square matrix that then multiplies each row. Its Gram matrix is `VI`.
     pub whitening: Option<&'a [f64]>,
+    /// Levenshtein only: the strings. A table's one column holds their numbers.
+    pub text: Option<Text<'a>>,
 }
 
 impl From<MetricKind> for Metric<'_> {
     fn from(kind: MetricKind) -> Self {
-        Self { kind, weights: None, deviations: None, whitening: None }
+        Self { kind, weights: None, deviations: None, whitening: None, text: None }
     }
 }

@@ -4,8 +4,10 @@
 //! metric, and for a precomputed matrix too.
 
 mod counts;
+mod edits;
 mod formula;
 mod frame;
+mod gaps;
 mod matrix;
 mod metric;
 mod pairwise;
@@ -17,6 +19,7 @@ mod square;
 mod table;
 mod tile;
 
+pub use edits::Text;
 pub use formula::Lookup;
 pub use frame::Frame;
 pub use matrix::{Extremes, Matrix, pair_count, row_start, split_rows};

@@ -3,11 +3,14 @@
 //! Whatever can be done once for a row is done here: units, weights, whitening, unit length, packed
 //! bits. That turns nine of the metrics into one Euclidean kernel.
 
+use std::sync::Arc;
+
 use super::counts::{Coefficient, Counts};
+use super::edits::Strings;
 use super::formula::Formula;
 use super::frame::{Convert, convert_rows, narrow};
 use super::space::{Finish, Rows, Undefined};
-use super::{Arithmetic, Frame, Metric, MetricKind, Space, Table};
+use super::{Arithmetic, Frame, Metric, MetricKind, Space, Table, gaps};
 use crate::runtime::{Context, Error, Real, Result, binary_exponent, times_power_of_two};
 
 struct Preparation<'c, 't, 'a> {
@@ -26,11 +29,16 @@ pub fn prepare<'a, T: Real>(
     metric: Metric<'_>,
     arithmetic: Arithmetic,
 ) -> Result<Space<'a, T>> {
-    let (frame, d) = (Frame::of::<T>(ctx, tables)?, tables[0].columns);
+    let (frame, has_gaps) = match metric.kind {
+        MetricKind::NanEuclidean => gaps::frame::<T>(ctx, tables)?,
+        _ => (Frame::of::<T>(ctx, tables)?, false),
+    };
+    let d = tables[0].columns;
     let as_scipy = arithmetic == Arithmetic::AsScipy;
     let job = Preparation { ctx, tables, metric, as_scipy, frame, d };
     let mut space = match metric.kind {
-        MetricKind::Euclidean | MetricKind::SqEuclidean => job.norm(2.0),
+        MetricKind::NanEuclidean if has_gaps => job.gapped(),
+        MetricKind::Euclidean | MetricKind::NanEuclidean | MetricKind::SqEuclidean => job.norm(2.0),
         MetricKind::Cityblock => job.norm(1.0),
         MetricKind::Chebyshev => job.norm(f64::INFINITY),
         MetricKind::Minkowski(p) => job.norm(p),
@@ -39,6 +47,7 @@ pub fn prepare<'a, T: Real>(
         MetricKind::JensenShannon => job.distribution(),
         MetricKind::Hamming => job.hamming(),
         MetricKind::Boolean(coefficient) => job.counts(coefficient),
+        MetricKind::Levenshtein => job.edits(),
     }?;
     let is_weightless = d == 0 || metric.weights.is_some_and(|w| w.iter().all(|&w| w == 0.0));
     if is_weightless && matches!(space.undefined, Undefined::Never) {
@@ -111,8 +120,10 @@ impl<'a> Preparation<'_, '_, 'a> {
             None => Space { exponent: self.frame.exponent, ..self.framed(formula, &self.frame)? },
         };
         match self.metric.kind {
-            MetricKind::Euclidean if self.as_scipy => space.finish = Finish::RoundedRoot,
-            MetricKind::Euclidean => space.finish = Finish::Root,
+            MetricKind::Euclidean | MetricKind::NanEuclidean if self.as_scipy => {
+                space.finish = Finish::RoundedRoot
+            }
+            MetricKind::Euclidean | MetricKind::NanEuclidean => space.finish = Finish::Root,
             MetricKind::SqEuclidean => space.exponent *= 2,
             _ => {}
         }
@@ -190,6 +201,18 @@ impl<'a> Preparation<'_, '_, 'a> {
             },
         );
         Ok(space)
+    }
+
+    fn gapped<T: Real>(&self) -> Result<Space<'a, T>> {
+        let space = self.framed(Formula::SharedSquares, &self.frame)?;
+        Ok(Space { exponent: self.frame.exponent, finish: Finish::Root, ..space })
+    }
+
+    fn edits<T: Real>(&self) -> Result<Space<'a, T>> {
+        let missing = || Error::Invalid("metric=\"levenshtein\" needs a list of strings.".into());
+        let strings = Strings::new(self.ctx, self.metric.text.ok_or_else(missing)?)?;
+        let formula = Formula::Edits(Arc::new(strings));
+        self.space(formula, 1, &|row, out| out[0] = T::from_word(row[0] as u64))
     }
 
     fn ratio<T: Real>(&self) -> Result<Space<'a, T>> {

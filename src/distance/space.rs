@@ -20,6 +20,8 @@ pub const SCIPY_ROWS: usize = 1000;
 const SWEPT_BYTES: usize = 128 << 10;
 /// Keys in one tile, which should stay in the first-level cache.
 const TILE_KEYS: usize = 2048;
+/// Operations in one tile, which cannot be stopped: some 10 ms. Only long strings come near it.
+const TILE_WORK: usize = 1 << 25;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arithmetic {
@@ -252,6 +254,7 @@ impl<'a, T: Real> Space<'a, T> {
     ) -> Result<()> {
         let group = TILE_ROWS * 8 / size_of::<T>();
         let step = SWEPT_BYTES / size_of::<T>() / self.width.max(1);
+        let step = step.min(TILE_WORK / TILE_ROWS / self.cost());
         let step = step.clamp(1, TILE_KEYS / TILE_ROWS).next_multiple_of(PANEL);
         let aligned = points.start / PANEL * PANEL;
         let longest = step.min(points.end.saturating_sub(aligned).next_multiple_of(PANEL));

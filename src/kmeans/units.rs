@@ -47,8 +47,7 @@ impl Units {
     /// The rows in these units, unless they are there already.
     pub fn copy<T: Real>(&self, ctx: Context<'_>, table: Table<'_>) -> Result<Option<Buffer<T>>> {
         if self.objective == Objective::Spherical {
-            let kind = MetricKind::Cosine;
-            let metric = Metric { kind, weights: None, deviations: None, whitening: None };
+            let metric = Metric::from(MetricKind::Cosine);
             let mut space = Space::new(ctx, &[table], metric, Arithmetic::Fastest)?;
             space.require_defined(ctx, table.argument)?;
             return space.take_rows().map(Some);

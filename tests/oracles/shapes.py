@@ -73,6 +73,13 @@ def offset(n, d):
     return blobs(n, d) + 1.7e9
 
 
+def with_gaps(X):
+    """X with NaN in up to a quarter of each row, so that any two rows share some columns."""
+    X, rng = X.copy(), np.random.default_rng(5)
+    X[np.arange(len(X))[:, None], rng.integers(X.shape[1], size=(len(X), X.shape[1] // 4))] = np.nan
+    return X
+
+
 UNTIED = (noise, blobs)
 TIED = (tied, duplicates, grid)
 AWKWARD = (

@@ -3,7 +3,7 @@
 //! Python has already made every array native, aligned and C-ordered. That is checked again here,
 //! because a Fortran-ordered array would also pass for a slice.
 
-use fastlinkage::distance::{Data, Floats, Matrix, Metric, MetricKind, Table};
+use fastlinkage::distance::{Data, Floats, Matrix, Metric, MetricKind, Table, Text};
 use numpy::{Element, PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -73,7 +73,7 @@ pub enum FloatOutput<'py> {
     F32(Output<'py, f32>),
 }
 
-/// `fastlinkage._metrics.Metric`: name, p, weights, deviations, whitening.
+/// `fastlinkage._metrics.Metric`: name, p, weights, deviations, whitening, text.
 #[derive(FromPyObject)]
 pub struct PyMetric<'py>(
     PyBackedStr,
@@ -81,6 +81,7 @@ pub struct PyMetric<'py>(
     Option<Input<'py, f64>>,
     Option<Input<'py, f64>>,
     Option<Input<'py, f64>>,
+    Option<(Input<'py, u32>, Input<'py, u64>)>,
 );
 
 impl PyMetric<'_> {
@@ -90,6 +91,10 @@ impl PyMetric<'_> {
             weights: optional_slice(self.2.as_ref())?,
             deviations: optional_slice(self.3.as_ref())?,
             whitening: optional_slice(self.4.as_ref())?,
+            text: match &self.5 {
+ Some((code_points, bounds)) => Some(Text { code_points: slice(code_points)?, bounds: slice(bounds)? }),
+ None => None,
+ },
         })
     }
 }
