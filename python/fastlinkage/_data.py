@@ -18,9 +18,16 @@ from fastlinkage._inputs import (
     rows_of_condensed,
 )
 from fastlinkage._limits import Call
-from fastlinkage._metrics import Metric, metric_name, refuse_arguments, resolve_metric, string_metric, takes_strings
-from fastlinkage._strings import read_strings
+from fastlinkage._metrics import (
+    Metric,
+    metric_name,
+    refuse_arguments,
+    resolve_metric,
+    string_metric,
+    takes_strings,
+)
 from fastlinkage._options import warn
+from fastlinkage._strings import read_strings
 
 MetricLike = str | Callable[..., Any]
 

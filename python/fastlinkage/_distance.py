@@ -15,8 +15,8 @@ from fastlinkage._data import MetricLike, given_distances
 from fastlinkage._inputs import clean, observations, real_array, rows_of_condensed
 from fastlinkage._limits import Call, Progress
 from fastlinkage._metrics import Metric, resolve_metric, string_metric, takes_strings
-from fastlinkage._strings import read_strings
 from fastlinkage._options import choice, float_dtype, warn
+from fastlinkage._strings import read_strings
 
 
 def pdist(

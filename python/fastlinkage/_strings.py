@@ -52,7 +52,9 @@ def _listed(value: Any, argument: str) -> list[str]:
     else:
         array = any_array(value, argument)
         if array.ndim == 0:
-            raise TypeError(f"{wanted}, but is a {type(value).__name__}. Put the strings in a list.")
+            raise TypeError(
+                f"{wanted}, but is a {type(value).__name__}. Put the strings in a list."
+            )
         if array.shape[1:] not in ((), (1,)):
             raise ValueError(f"{wanted}, but has shape {array.shape}. Pass one column.")
         strings = array.reshape(-1).tolist()

@@ -7,8 +7,6 @@
 //! Characters are renumbered from 0, and a block is stored as one word for each bit of those
 //! numbers. The places that hold a character are then found by its octal digits, in any alphabet.
 
-use std::ops::Range;
-
 use super::Lookup;
 use crate::runtime::{Context, Error, Result, dispatch, filled, with_capacity};
 
@@ -54,7 +52,7 @@ impl Strings {
                 symbols.push(*number);
             }
         }
-        let digits = (distinct.max(2) - 1).ilog(8) as usize + 1;
+        let digits = (distinct.max(9) - 1).ilog(8) as usize + 1;
         let mut starts = with_capacity(bounds.len())?;
         let mut planes = with_capacity((symbols.len() / BLOCK + bounds.len()) * digits)?;
         let mut squares = 0.0;
@@ -66,7 +64,8 @@ impl Strings {
             starts.push((ends[0] as usize, planes.len()));
             squares += (string.len() as f64).powi(2);
             for block in string.chunks(BLOCK) {
-                let plane = |bit| block.iter().rfold(0, |word, s| word << 1 | (s >> bit & 1) as u16);
+                let plane =
+                    |bit| block.iter().rfold(0, |word, s| word << 1 | (s >> bit & 1) as u16);
                 planes.extend((0..digits).map(|digit| [0, 1, 2].map(|bit| plane(3 * digit + bit))));
             }
         }
@@ -76,76 +75,105 @@ impl Strings {
     }
 
     #[inline(always)]
-    fn span(&self, item: u32) -> Range<usize> {
-        self.starts[item as usize].0..self.starts[item as usize + 1].0
+    fn string(&self, item: u32) -> &[u32] {
+        &self.symbols[self.starts[item as usize].0..self.starts[item as usize + 1].0]
     }
 
-    /// Loads one block of each string in `to`. Returns the places that are within the strings.
+    /// Loads one block of each string in `to`. Returns the places that are within the strings, and
+    /// whether some string goes on.
     #[inline(always)]
-    fn load(&self, to: &[u32], block: usize, places: &mut [[Words; 8]]) -> Words {
-        let mut within = [0; LANES];
+    fn load(&self, to: &[u32], block: usize, places: &mut [Places]) -> (Words, bool) {
+        let (mut within, mut longest, digits) = ([0; LANES], 0, places.len());
         // The planes wait in the first three entries of their digit.
-        for (lane, &item) in to.iter().enumerate().take(LANES) {
-            let left = self.span(item).len().saturating_sub(block * BLOCK);
+        for lane in 0..to.len().min(LANES) {
+            let left = self.string(to[lane]).len().saturating_sub(block * BLOCK);
+            longest = longest.max(left);
             if left > 0 {
                 within[lane] = u16::MAX >> BLOCK.saturating_sub(left);
-                let planes = &self.planes[self.starts[item as usize].1 + block * self.digits..];
-                for (places, planes) in places.iter_mut().zip(planes) {
-                    [places[0][lane], places[1][lane], places[2][lane]] = *planes;
+                let planes =
+                    &self.planes[self.starts[to[lane] as usize].1 + block * digits..][..digits];
+                for digit in 0..digits {
+                    let Places(places) = &mut places[digit];
+                    [places[0][lane], places[1][lane], places[2][lane]] = planes[digit];
                 }
             }
         }
-        for places in places {
+        for Places(places) in places {
             let (low, middle, high) = (places[0], places[1], places[2]);
-            for (value, places) in places.iter_mut().enumerate() {
+            for value in 0..8 {
                 let clear = |bit: usize| ((value >> bit & 1) as u16).wrapping_sub(1);
                 for l in 0..LANES {
-                    places[l] = (low[l] ^ clear(0)) & (middle[l] ^ clear(1)) & (high[l] ^ clear(2));
+                    places[value][l] =
+                        (low[l] ^ clear(0)) & (middle[l] ^ clear(1)) & (high[l] ^ clear(2));
                 }
             }
         }
-        within
+        (within, longest > BLOCK)
     }
 
+    /// Alphabets of up to 64 characters have two digits, and get loops of that known length.
     #[inline(always)]
-    fn compare(&self, from: &[u32], to: &[u32], out: &mut [f64]) {
-        let mut places = [[[0; LANES]; 8]; MOST_DIGITS];
-        let (places, mut carries) = (&mut places[..self.digits], Vec::new());
-        for (group, lanes) in to.chunks(LANES).enumerate() {
-            let longest = lanes.iter().map(|&item| self.span(item).len()).max().unwrap_or(0);
-            if longest > BLOCK {
+    fn compare<const DIGITS: usize>(&self, from: &[u32], to: &[u32], out: &mut [f64]) {
+        let (mut places, mut carries) = ([Places([[0; LANES]; 8]); DIGITS], Vec::new());
+        let places = &mut places[..if DIGITS == MOST_DIGITS { self.digits } else { DIGITS }];
+        let characters: usize = from.iter().map(|&item| self.string(item).len()).sum();
+        let (mut first, mut block) = (0, 0);
+        while first < to.len() {
+            let (within, goes_on) = self.load(&to[first..], block, places);
+            if goes_on && block == 0 {
                 carries.clear();
-                carries.resize(from.iter().map(|&item| self.span(item).len()).sum(), [1; LANES]);
+                carries.resize(characters, Carry::FIRST);
             }
-            for block in 0..longest.div_ceil(BLOCK).max(1) {
-                let (within, mut carries) = (self.load(lanes, block, places), &mut carries[..]);
-                for (&item, out) in from.iter().zip(out.chunks_mut(to.len())) {
-                    let (string, mut column) = (&self.symbols[self.span(item)], Column::FIRST);
-                    if longest > BLOCK {
-                        let carries = carries.split_off_mut(..string.len()).unwrap_or_default();
-                        for (&symbol, carry) in string.iter().zip(carries) {
-                            *carry = column.advance(&matches(places, symbol), carry);
-                        }
-                    } else {
-                        for &symbol in string {
-                            column.advance(&matches(places, symbol), &[1; LANES]);
-                        }
+            let mut carried = 0;
+            for row in 0..from.len() {
+                let (string, mut column) = (self.string(from[row]), Column::FIRST);
+                if goes_on || block > 0 {
+                    let carries = &mut carries[carried..][..string.len()];
+                    for at in 0..string.len() {
+                        carries[at] = column.advance(&matches(places, string[at]), &carries[at]);
                     }
-                    let out = &mut out[group * LANES..][..lanes.len()];
-                    for (out, rise) in out.iter_mut().zip(column.rise(&within)) {
-                        *out = if block == 0 { string.len() as f64 } else { *out } + f64::from(rise);
+                    carried += string.len();
+                } else {
+                    for &symbol in string {
+                        column.advance(&matches(places, symbol), &Carry::FIRST);
+                    }
+                }
+                let out = &mut out[row * to.len()..][first..to.len().min(first + LANES)];
+                let (rise, top) = (column.rise(&within), string.len() as f64);
+                if let (0, Some(out)) = (block, out.first_chunk_mut::<LANES>()) {
+                    for l in 0..LANES {
+                        out[l] = top + f64::from(rise[l]);
+                    }
+                } else {
+                    for l in 0..out.len().min(LANES) {
+                        out[l] = if block == 0 { top } else { out[l] } + f64::from(rise[l]);
                     }
                 }
             }
+            (first, block) = if goes_on { (first, block + 1) } else { (first + LANES, 0) };
         }
     }
 }
 
+/// For each value of one digit, the places in the loaded blocks that have it.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Places([Words; 8]);
+
+/// The step along the last row of a block: 1 for up, and 2 for down.
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Carry(Words);
+
+impl Carry {
+    const FIRST: Self = Self([1; LANES]);
+}
+
 /// The places in the loaded blocks that hold this symbol.
 #[inline(always)]
-fn matches(places: &[[Words; 8]], mut symbol: u32) -> Words {
-    let mut found = places[0][symbol as usize % 8];
-    for places in &places[1..] {
+fn matches(places: &[Places], mut symbol: u32) -> Words {
+    let mut found = places[0].0[symbol as usize % 8];
+    for Places(places) in &places[1..] {
         symbol /= 8;
         for l in 0..LANES {
             found[l] &= places[symbol as usize % 8][l];
@@ -163,10 +191,9 @@ struct Column {
 impl Column {
     const FIRST: Self = Self { up: [u16::MAX; LANES], down: [0; LANES] };
 
-    /// Moves to the next column. A carry is the step along the row above the block: 1 for up, and
-    /// 2 for down. Returns the step along the block's own last row.
+    /// Moves to the next column. Takes the carry of the block above, and returns its own.
     #[inline(always)]
-    fn advance(&mut self, matches: &Words, carry: &Words) -> Words {
+    fn advance(&mut self, matches: &Words, Carry(carry): &Carry) -> Carry {
         let mut last = [0; LANES];
         for l in 0..LANES {
             let (up, down, found) = (self.up[l], self.down[l], matches[l] | carry[l] >> 1);
@@ -176,7 +203,7 @@ impl Column {
             let (rises, falls) = (rises << 1 | carry[l] & 1, falls << 1 | carry[l] >> 1);
             (self.up[l], self.down[l]) = (falls | !(level | rises), rises & level);
         }
-        last
+        Carry(last)
     }
 
     /// How much the column grows over these rows.
@@ -197,7 +224,10 @@ impl Lookup for Strings {
     }
 
     fn distances(&self, from: &[u32], to: &[u32], out: &mut [f64]) {
-        dispatch!(_simd => self.compare(from, to, out));
+        match self.digits {
+            2 => dispatch!(_simd => self.compare::<2>(from, to, out)),
+            _ => dispatch!(_simd => self.compare::<MOST_DIGITS>(from, to, out)),
+        }
     }
 
     fn cost(&self) -> usize {

@@ -4,8 +4,8 @@
 use std::sync::Arc;
 
 use super::PANEL;
-use super::edits::Strings;
 use super::counts::Counts;
+use super::edits::Strings;
 use super::tile::{Squares, TILE_ROWS, Term, Tile, squared_distances};
 use crate::runtime::{Lanes, Real, Simd, dispatch};
 
@@ -109,8 +109,11 @@ fn look_up<T: Real>(lookup: &dyn Lookup, tile: &mut Tile<'_, T>) {
                 *item = word.to_word() as u32;
             }
         }
-        for (rows, out) in tile.rows.chunks(TILE_ROWS).zip(tile.out.chunks_mut(TILE_ROWS * tile.stride)) {
-            let from: [u32; TILE_ROWS] = std::array::from_fn(|r| rows.get(r).map_or(0, |row| row[0].to_word() as u32));
+        for (rows, out) in
+            tile.rows.chunks(TILE_ROWS).zip(tile.out.chunks_mut(TILE_ROWS * tile.stride))
+        {
+            let from: [u32; TILE_ROWS] =
+                std::array::from_fn(|r| rows.get(r).map_or(0, |row| row[0].to_word() as u32));
             let distances = &mut distances[..rows.len() * len];
             lookup.distances(&from[..rows.len()], &items[..len], distances);
             for (distances, out) in distances.chunks(len).zip(out.chunks_mut(tile.stride)) {

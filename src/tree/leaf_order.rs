@@ -22,10 +22,7 @@ pub fn optimal_leaf_ordering(
     out: &mut [[f64; 4]],
 ) -> Result<()> {
     let n = tree.leaves();
-    // Beside the square: the products of one node, and a packed factor.
-    let need = (n as u64).pow(2).saturating_mul(12);
-    let need = need.saturating_add(2 * Panels::<f64>::bytes(n, data.width() + 64));
-    ctx.reserve(need, "order a tree of fewer leaves")?;
+    reserve_leaf_order(ctx, data)?;
     let layout = Layout { tree, starts: tree.starts(ctx)? };
     let mut square = distances(ctx, data, &tree.leaf_order(ctx)?)?;
     ctx.stage(1.0, (0..tree.merges()).map(|row| layout.work(row)).sum());
@@ -34,6 +31,15 @@ pub fn optimal_leaf_ordering(
         join(ctx, &layout, row, &mut square)?;
     }
     trace(ctx, &layout, Square { values: &square, n }, out)
+}
+
+/// States the need of an ordering, which can then be refused before its tree is built.
+pub fn reserve_leaf_order(ctx: Context<'_>, data: &Data<'_>) -> Result<()> {
+    let n = data.rows();
+    // Beside the square: the products of one node, and a packed factor.
+    let need = (n as u64).pow(2).saturating_mul(12);
+    let need = need.saturating_add(2 * Panels::<f64>::bytes(n, data.width() + 64));
+    ctx.reserve(need, "order a tree of fewer leaves")
 }
 
 struct Layout<'a> {

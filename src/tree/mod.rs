@@ -17,5 +17,5 @@ pub use cut::{Cuts, cut_tree};
 pub use dendrogram::Tree;
 pub use flat::{Criterion, Limit, fcluster};
 pub use inconsistency::inconsistent;
-pub use leaf_order::optimal_leaf_ordering;
+pub use leaf_order::{optimal_leaf_ordering, reserve_leaf_order};
 pub use newick::to_newick;

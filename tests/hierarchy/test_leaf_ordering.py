@@ -73,3 +73,14 @@ def test_any_units(scale):
 def test_data_of_another_size_is_refused():
     with pytest.raises(ValueError, match="Z has 2 leaves, but y describes 3"):
         fl.optimal_leaf_ordering([[0, 1, 1, 2]], [1, 2, 3])
+
+
+def test_linkage_orders_by_the_distances_as_they_were_given():
+    y = pdist(shapes.noise(50, 3))
+    expected = fl.optimal_leaf_ordering(fl.linkage(y, "average"), y)
+    assert_array_equal(fl.linkage(y, "average", "euclidean", True, preserve_input=False), expected)
+
+
+def test_linkage_refuses_an_ordering_that_cannot_fit():
+    with pytest.raises(MemoryError, match="fewer leaves"):
+        fl.linkage(shapes.noise(2000, 2), optimal_ordering=True, max_memory="20MB")

@@ -92,9 +92,11 @@ impl PyMetric<'_> {
             deviations: optional_slice(self.3.as_ref())?,
             whitening: optional_slice(self.4.as_ref())?,
             text: match &self.5 {
- Some((code_points, bounds)) => Some(Text { code_points: slice(code_points)?, bounds: slice(bounds)? }),
- None => None,
- },
+                Some((code_points, bounds)) => {
+                    Some(Text { code_points: slice(code_points)?, bounds: slice(bounds)? })
+                }
+                None => None,
+            },
         })
     }
 }

@@ -112,6 +112,12 @@ fn optimal_leaf_ordering(
 }
 
 #[pyfunction]
+fn reserve_leaf_order(call: Call<'_>, data: PyData<'_>) -> PyResult<()> {
+    let data = data.get()?;
+    run(&call, |ctx| tree::reserve_leaf_order(ctx, &data))
+}
+
+#[pyfunction]
 fn to_newick(
     call: Call<'_>,
     z: Input<'_, f64>,
@@ -125,6 +131,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(cut_tree, module)?)?;
     module.add_function(wrap_pyfunction!(cophenet, module)?)?;
     module.add_function(wrap_pyfunction!(optimal_leaf_ordering, module)?)?;
+    module.add_function(wrap_pyfunction!(reserve_leaf_order, module)?)?;
     module.add_function(wrap_pyfunction!(to_newick, module)?)?;
     module.add_function(wrap_pyfunction!(check_tree, module)?)?;
     module.add_function(wrap_pyfunction!(fcluster, module)?)?;

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from fastlinkage import _core
 from fastlinkage._data import Data, MetricLike, dissimilarities
 from fastlinkage._distance import warn_out_of_range
+from fastlinkage._hierarchy._readings import order_leaves
 from fastlinkage._inputs import any_array, sample_weights
 from fastlinkage._limits import Call, Memory, Progress, is_unlimited
-from fastlinkage._metrics import NAMES
+from fastlinkage._metrics import NAMES, takes_strings
 from fastlinkage._options import choice, float_dtype
 
 _REDUCIBLE = ("auto", "nn_chain", "mutual_pairs", "greedy")
@@ -105,14 +106,15 @@ def linkage(
         algorithms = _ALGORITHMS[choice(method, "method", _ALGORITHMS)]
         if algorithm != "auto":
             choice(algorithm, f"For {method} linkage, algorithm", algorithms)
-        if optimal_ordering:
-            raise NotImplementedError("optimal_ordering=True is not supported yet.")
-        dtype, array = float_dtype(dtype), any_array(y, "y")
-        if method in _ON_CENTROIDS and array.ndim == 2:
+        dtype, array = float_dtype(dtype), y if takes_strings(metric) else any_array(y, "y")
+        if method in _ON_CENTROIDS and (takes_strings(metric) or np.ndim(array) == 2):
             _require_euclidean(method, metric, metric_args)
         data = dissimilarities(array, "y", metric, metric_args, call)
         weights = sample_weights(sample_weight, data.rows)
-        if _may_overwrite(data, array, preserve_input, dtype):
+        if optimal_ordering:
+            _core.reserve_leaf_order(call, data)
+            call.stage(0, 0.2)
+        if not optimal_ordering and _may_overwrite(data, array, preserve_input, dtype):
             Z, in_range = _core.linkage_in_place(
                 call, data.values, data.rows, method, algorithm, weights
             )
@@ -120,6 +122,9 @@ def linkage(
             Z, in_range = _core.linkage(call, data, method, algorithm, weights, dtype.itemsize == 4)
         if not in_range:
             warn_out_of_range("heights", Z.dtype)
+        if optimal_ordering:
+            call.stage(0.2, 1)
+            return order_leaves(Z.reshape(-1, 4), data, call)
         return Z.reshape(-1, 4)
 
 
@@ -134,7 +139,7 @@ def _require_euclidean(method: str, metric: MetricLike, arguments: dict[str, Any
         )
 
 
-def _may_overwrite(data: Data, given: NDArray[Any], preserve: bool, dtype: np.dtype[Any]) -> bool:
+def _may_overwrite(data: Data, given: Any, preserve: bool, dtype: np.dtype[Any]) -> bool:
     """Whether the distances are a copy of our own, or the caller has given them up."""
     values = data.values
     if values.ndim != 1 or values.dtype != dtype or (preserve and values is given):
@@ -155,9 +160,9 @@ def linkage_vector(
     >>> fl.linkage_vector([[0, 0], [3, 4]], "single", "minkowski", 1)
     array([[0., 1., 7., 2.]])
     """
-    array = any_array(X, "X")
-    if array.ndim != 2:
-        raise ValueError(f"X must be a 2-dimensional array, but has shape {array.shape}.")
+    array = X if takes_strings(metric) else any_array(X, "X")
+    if not takes_strings(metric) and np.ndim(array) != 2:
+        raise ValueError(f"X must be a 2-dimensional array, but has shape {np.shape(array)}.")
     if extraarg is None:
         return linkage(array, method, metric)
     argument = _EXTRA_ARGUMENTS.get(NAMES.get(str(metric).lower(), ""))
