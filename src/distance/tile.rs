@@ -6,10 +6,13 @@
 use std::ops::Range;
 
 use super::{PANEL, Panels};
-use crate::runtime::{Lanes, Real, Simd, dispatch};
+use crate::runtime::{Lanes, Real, Simd, dispatch, prefetch_near};
 
 /// Rows that share each load of a panel.
 pub const TILE_ROWS: usize = 4;
+/// How far ahead a panel is requested. Without this, wide rows wait for it half of the time.
+const AHEAD_BYTES: usize = 2048;
+const CACHE_LINE: usize = 64;
 
 /// One column's contribution to a pair's sum.
 pub trait Term<T: Real>: Copy {
@@ -91,6 +94,12 @@ impl<'a, T: Real> Tile<'a, T> {
                     let mut points = [empty; V];
                     for v in 0..V {
                         points[v] = Lanes::load(simd, &panel[column][offset + v * lanes..]);
+                    }
+                    if R > 1 {
+                        for line in 0..V * lanes * size_of::<T>() / CACHE_LINE {
+                            let ahead = (AHEAD_BYTES + line * CACHE_LINE) / size_of::<T>();
+                            prefetch_near(&panel[column], offset + ahead);
+                        }
                     }
                     for r in 0..R {
                         let x = Lanes::splat(simd, rows[r][column]);

@@ -113,7 +113,11 @@ impl Index {
 
     /// How many queries to pass to one search.
     pub fn batch(&self) -> usize {
-        if Self::is_tree_for(self.width) { TREE_BATCH } else { CELLS_BATCH }
+        if Self::is_tree_for(self.width) {
+            TREE_BATCH
+        } else {
+            (self.width / 2).clamp(CELLS_BATCH, 2 * CELLS_BATCH).next_multiple_of(8)
+        }
     }
 
     /// Operations for one query, roughly: a measure for [`Context::for_work`].

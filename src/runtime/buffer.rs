@@ -31,14 +31,26 @@ pub fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
     Ok(values)
 }
 
-/// Asks for the cache line of `values[index]`. An index out of range is harmless.
+/// Asks for the cache line of `values[index]`, into the second-level cache, which has room for many
+/// requests at once. An index out of range is harmless.
 #[inline(always)]
 pub fn prefetch<T>(values: &[T], index: usize) {
+    request::<2, T>(values, index);
+}
+
+/// The same, into the first-level cache, for a line that is about to be used.
+#[inline(always)]
+pub fn prefetch_near<T>(values: &[T], index: usize) {
+    request::<3, T>(values, index);
+}
+
+#[inline(always)]
+fn request<const LOCALITY: i32, T>(values: &[T], index: usize) {
     let address = values.as_ptr().wrapping_add(index);
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch reads nothing and cannot fault, and every x86-64 CPU has it.
     unsafe {
-        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T1);
+        std::arch::x86_64::_mm_prefetch::<LOCALITY>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;

@@ -15,7 +15,7 @@ mod sort;
 mod team;
 mod watch;
 
-pub use buffer::{Buffer, filled, prefetch, with_capacity};
+pub use buffer::{Buffer, filled, prefetch, prefetch_near, with_capacity};
 pub use context::{Call, Context, Limits};
 pub use error::{Error, Result};
 pub(crate) use lanes::for_vectors;
