@@ -195,33 +195,29 @@ impl<'a, T: Real> Space<'a, T> {
     }
 
     /// Keeps the rows with these indices, which must ascend.
-    pub fn retain(&mut self, indices: &[u32]) -> Result<()> {
-        let width = self.width;
+    pub fn retain(&mut self, ctx: Context<'_>, indices: &[u32]) -> Result<()> {
+        let (width, index) = (self.width, |at: usize| indices[at] as usize);
         if let Rows::Owned(rows) = &mut self.rows {
-            for (at, &index) in indices.iter().enumerate() {
-                rows.copy_within(index as usize * width..(index as usize + 1) * width, at * width);
+            for at in 0..indices.len() {
+                rows.copy_within(index(at) * width..(index(at) + 1) * width, at * width);
+                if at % 1024 == 0 {
+                    ctx.check()?;
+                }
             }
         } else {
-            let mut rows = Buffer::zeroed(indices.len() * width)?;
-            for (at, &index) in indices.iter().enumerate() {
-                rows[at * width..][..width].copy_from_slice(self.row(index as usize));
-            }
-            self.rows = Rows::Owned(rows);
+            self.rows =
+                Rows::Owned(Buffer::gathered(ctx, (self.values(), width), indices.len(), index)?);
         }
         self.len = indices.len();
         Ok(())
     }
 
     /// Hands over the rows. The space is then empty, and still converts keys and distances.
-    pub fn take_rows(&mut self) -> Result<Buffer<T>> {
-        self.len = 0;
+    pub fn take_rows(&mut self, ctx: Context<'_>) -> Result<Buffer<T>> {
+        let len = std::mem::take(&mut self.len);
         match std::mem::replace(&mut self.rows, Rows::Borrowed(&[])) {
             Rows::Owned(rows) => Ok(rows),
-            Rows::Borrowed(values) => {
-                let mut rows = Buffer::zeroed(values.len())?;
-                rows.copy_from_slice(values);
-                Ok(rows)
-            }
+            Rows::Borrowed(values) => Buffer::gathered(ctx, (values, self.width), len, |at| at),
         }
     }
 

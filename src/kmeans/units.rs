@@ -50,7 +50,7 @@ impl Units {
             let metric = Metric::from(MetricKind::Cosine);
             let mut space = Space::new(ctx, &[table], metric, Arithmetic::Fastest)?;
             space.require_defined(ctx, table.argument)?;
-            return space.take_rows().map(Some);
+            return space.take_rows(ctx).map(Some);
         }
         self.is_framed().then(|| self.frame.convert(ctx, table)).transpose()
     }

@@ -64,7 +64,7 @@ pub fn collapse(ctx: Context<'_>, space: &mut Space<'_, f64>, job: &mut Job<'_>)
     }
     job.history.record(&merges, |key| key);
     job.keep(&distinct, &masses);
-    space.retain(&distinct)
+    space.retain(ctx, &distinct)
 }
 
 fn has_repeats(hashes: &mut [u64]) -> bool {

@@ -64,11 +64,15 @@ impl<'a> Members<'a> {
         method != Method::Single && (space.is_euclidean() || space.euclidean_floor().is_some())
     }
 
-    pub fn new(space: &'a Space<'a, f64>, method: Method, masses: &[f64]) -> Result<Self> {
+    pub fn new(
+        ctx: Context<'_>,
+        space: &'a Space<'a, f64>,
+        method: Method,
+        masses: &[f64],
+    ) -> Result<Self> {
         let (n, width) = (space.len(), space.width());
         let bounds = Self::has_bounds(space, method).then(|| {
-            let mut coordinates = Buffer::zeroed(n * width)?;
-            coordinates.copy_from_slice(space.values());
+            let coordinates = Buffer::gathered(ctx, (space.values(), width), n, |at| at)?;
             Centroids::new(coordinates, width, method, masses, method == Method::Complete)
         });
         let points = Points { space, pool: Pool::of(method), groups: Groups::new(method, n)? };

@@ -74,7 +74,7 @@ impl Job<'_> {
     pub fn on_centroids(mut self, ctx: Context<'_>, space: &mut Space<'_, f64>) -> Result<()> {
         let (method, width) = (self.method, space.width());
         let mut source = Centroids::new(
-            space.take_rows()?,
+            space.take_rows(ctx)?,
             width,
             method,
             &self.masses,
@@ -126,7 +126,7 @@ impl Job<'_> {
         if !has_bounds {
             ctx.reserve(need(fitting), ADVICE)?;
         }
-        let source = Members::new(space, method, &self.masses)?;
+        let source = Members::new(ctx, space, method, &self.masses)?;
         let mut clusters =
             Shortlisted::new(source, method, std::mem::take(&mut self.masses), MEMBERS_LIST)?;
         ctx.stage(0.3, n);

@@ -119,6 +119,9 @@ impl<S: Source> Shortlisted<S> {
             {
                 exhausted.push(a);
             }
+            if (a as usize).is_multiple_of(16 * CHECKED_MERGES) {
+                ctx.check()?;
+            }
         }
         self.search(ctx, &exhausted)?;
         Ok(exhausted.len())

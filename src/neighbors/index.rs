@@ -136,10 +136,9 @@ impl Index {
         collector: &mut C,
     ) -> Result<()> {
         match &self.structure {
-            Structure::Tree(tree) => tree.search(queries, collector),
-            Structure::Cells(cells) => cells.search(ctx, queries, collector)?,
+            Structure::Tree(tree) => tree.search(ctx, queries, collector),
+            Structure::Cells(cells) => cells.search(ctx, queries, collector),
         }
-        Ok(())
     }
 
     /// Fills a shortlist for each query, on this thread. `lists` holds them one after another, and

@@ -12,6 +12,8 @@ use crate::runtime::{Buffer, Context, Lanes, Mask, Result, Simd, dispatch};
 const FAN: usize = 16;
 /// Enough levels for 2³² sites.
 const MOST_LEVELS: usize = 8;
+/// Queries between looks at the clock. At worst each of them meets every site.
+const CHECKED_QUERIES: usize = 16;
 const TASK_NODES: usize = 256;
 
 /// One number for each child of a node.
@@ -132,10 +134,19 @@ impl KdTree {
         }
     }
 
-    pub fn search<C: Collector>(&self, queries: &[Query<'_>], collector: &mut C) {
-        dispatch!(simd => for (q, query) in queries.iter().enumerate() {
-            self.descend(simd, q, query, collector);
-        });
+    pub fn search<C: Collector>(
+        &self,
+        ctx: Context<'_>,
+        queries: &[Query<'_>],
+        collector: &mut C,
+    ) -> Result<()> {
+        for start in (0..queries.len()).step_by(CHECKED_QUERIES) {
+            ctx.check()?;
+            dispatch!(simd => for q in start..queries.len().min(start + CHECKED_QUERIES) {
+                self.descend(simd, q, &queries[q], collector);
+            });
+        }
+        Ok(())
     }
 
     /// Depth first, and within a node nearest first.

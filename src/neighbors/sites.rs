@@ -52,16 +52,7 @@ impl<'a> Sites<'a> {
 
     /// The coordinates of these sites, in this order.
     pub fn gathered(&self, ctx: Context<'_>, ids: &[u32]) -> Result<Buffer<f64>> {
-        let mut rows = Buffer::zeroed(ids.len() * self.width)?;
-        let step = (1usize << 16).div_ceil(self.width);
-        let parts = rows.chunks_mut(step * self.width).zip(ids.chunks(step));
-        ctx.for_work(4 * ids.len() * self.width).for_items(parts, |(rows, ids)| {
-            for (row, &id) in rows.chunks_exact_mut(self.width).zip(ids) {
-                row.copy_from_slice(self.point(id));
-            }
-            Ok(())
-        })?;
-        Ok(rows)
+        Buffer::gathered(ctx, (self.coordinates, self.width), ids.len(), |at| ids[at] as usize)
     }
 
     /// A site, looking for the others.

@@ -6,7 +6,7 @@ use std::ops::{Deref, DerefMut};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use super::{Error, Result};
+use super::{Context, Error, Result};
 
 const HUGE_PAGE: usize = 2 << 20;
 const CACHE_LINE: usize = 64;
@@ -85,6 +85,27 @@ impl<T: Pod> Buffer<T> {
             (start, Storage::Mapped(map))
         };
         Ok(Self { storage, bytes: start..start + size, values: PhantomData })
+    }
+}
+
+impl<T: Pod + Send + Sync> Buffer<T> {
+    /// A copy of the rows `index(0)`, …, `index(len - 1)` of a table with `width` columns.
+    pub fn gathered(
+        ctx: Context<'_>,
+        (values, width): (&[T], usize),
+        len: usize,
+        index: impl Fn(usize) -> usize + Sync,
+    ) -> Result<Self> {
+        let mut rows = Self::zeroed(len * width)?;
+        let step = (HUGE_PAGE / size_of::<T>()).div_ceil(width.max(1));
+        let parts = rows.chunks_mut(step * width.max(1)).enumerate();
+        ctx.for_work(4 * len * width).for_items(parts, |(part, rows)| {
+            for (at, row) in rows.chunks_exact_mut(width).enumerate() {
+                row.copy_from_slice(&values[index(part * step + at) * width..][..width]);
+            }
+            Ok(())
+        })?;
+        Ok(rows)
     }
 }
 
