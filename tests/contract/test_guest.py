@@ -31,7 +31,8 @@ def test_importing_prints_nothing_and_loads_only_numpy(run_python):
 
 @on_linux
 def test_threads_start_only_for_large_inputs(run_python):
-    output = run_python("""
+    output = run_python(
+        """
         import os
         from tests.oracles import shapes
         from tests.oracles.trees import METHODS
@@ -49,7 +50,9 @@ def test_threads_start_only_for_large_inputs(run_python):
         print(threads() - before)
         fl.pdist(large, n_threads=3)
         print(threads() - before)
-    """)
+    """,
+        FASTLINKAGE_NUM_THREADS="2",
+    )
     after_small, after_large = map(int, output.split())
     assert after_small == 0
     assert 2 <= after_large <= 3

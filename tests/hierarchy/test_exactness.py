@@ -119,3 +119,18 @@ def test_any_dissimilarities_without_a_triangle_inequality(method, condensed):
     for algorithm in ALGORITHMS[method]:
         Z = fl.linkage(condensed, method, algorithm=algorithm)
         assert_closest_merges(Z, condensed, method)
+
+
+@each_route
+@pytest.mark.parametrize("shape", [shapes.blobs, shapes.tied, shapes.duplicates])
+def test_a_matrix_too_large_to_be_held_square(method, algorithm, shape):
+    X, weights = shape(300, 3), np.resize([1, 2.5, 0.1], 300)
+    assert_closest_merges(fl.linkage(pdist(X), method, algorithm=algorithm), X, method)
+    Z = fl.linkage(pdist(X), method, algorithm=algorithm, sample_weight=weights, dtype=np.float32)
+    assert_closest_merges(Z, X, method, sample_weight=weights, rtol=1e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_options_at_their_defaults_change_no_bit_of_a_small_tree(method):
+    for y in (shapes.tied(50, 3) / 10, pdist(shapes.tied(50, 3) / 10)):
+        assert (fl.linkage(y, method) == fl.linkage(y, method, n_threads=1)).all()

@@ -118,3 +118,14 @@ def test_float32(method, d):
 def test_sampled_merges_of_a_tree_too_large_to_replay(method):
     X = shapes.blobs(8000, 2)
     assert_sampled_merges(fl.linkage(X, method, max_memory="20MB"), X, method, n_samples=4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_hub_that_takes_in_one_row_at_a_time(method):
+    # Nearly orthogonal rows of growing length: the centre is every row's nearest cluster.
+    X = shapes.noise(1100, 60) * np.geomspace(1, 1e4, 1100)[:, None]
+    condensed = pdist(X)
+    expected = hierarchy.linkage(condensed, method)
+    assert_same_tree(leanest_linkage(X, method), expected)
+    assert_same_tree(fl.linkage(condensed, method), expected)
+    assert_same_tree(fl.linkage(condensed, method, preserve_input=False), expected)
