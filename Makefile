@@ -17,7 +17,7 @@ demo: build .venv/.group-demo
 
 test: build .venv/.group-test
 	cargo test --locked -p fastlinkage
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	$(BIN)/python -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal $(PYTEST_ARGS)
 
 lint: build .venv/.group-lint
 	cargo fmt --all --check
