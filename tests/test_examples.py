@@ -1,0 +1,71 @@
+"""The Python examples of the README, the docs and the docstrings run as written."""
+
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastlinkage as fl
+
+ROOT = Path(__file__).parents[1]
+FENCE = re.compile(r"^```(?:python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    if FENCE.search(page.read_text(encoding="utf-8"))
+]
+
+
+def public_docstrings():
+    """The examples of each name in the `__all__` of a public module."""
+    names = [m.name for m in pkgutil.iter_modules(fl.__path__) if not m.name.startswith("_")]
+    modules = [fl, *(importlib.import_module(f"fastlinkage.{name}") for name in names)]
+    docstrings = {module.__name__: inspect.getdoc(module) for module in modules}
+    for module in modules:
+        for name in module.__all__:
+            docstrings[f"{module.__name__}.{name}"] = inspect.getdoc(getattr(module, name))
+    return {name: text for name, text in docstrings.items() if text and ">>>" in text}
+
+
+DOCSTRINGS = public_docstrings()
+
+
+def assert_transcript_holds(text, name, namespace):
+    transcript = doctest.DocTestParser().get_doctest(text, namespace, name, None, 0)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    report = []
+    assert runner.run(transcript, out=report.append, clear_globs=False).failed == 0, "".join(report)
+    namespace.update(transcript.globs)
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_there_are_examples_to_run():
+    assert ROOT / "README.md" in PAGES
+    assert "fastlinkage.linkage" in DOCSTRINGS
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_blocks_of_a_page_run_in_order(page):
+    text = page.read_text(encoding="utf-8")
+    namespace = {"__name__": "__main__"}
+    for block in FENCE.finditer(text):
+        if block[1].startswith(">>>"):
+            assert_transcript_holds(block[1], page.name, namespace)
+        else:
+            # The padding makes a traceback point at the right line of the page.
+            padding = "\n" * text.count("\n", 0, block.start(1))
+            exec(compile(padding + block[1], str(page), "exec"), namespace)
+
+
+@pytest.mark.parametrize("name", DOCSTRINGS)
+def test_a_docstring_prints_what_it_says(name):
+    assert_transcript_holds(DOCSTRINGS[name], name, {"np": np, "fl": fl})
