@@ -153,11 +153,20 @@ impl Cells {
             for start in (0..ids.len()).step_by(TILE_SITES) {
                 let tile = start..ids.len().min(start + TILE_SITES);
                 let stride = tile.len().next_multiple_of(PANEL);
+                let mut is_wanted = false;
                 for (rows, probes) in rows.chunks(TILE_QUERIES).zip(active.chunks(TILE_QUERIES)) {
+                    // Equal sites share a cell however many they are, and soon satisfy a query.
+                    if start > 0 && probes.iter().all(|probe| collector.limit(probe.q) <= 0.0) {
+                        continue;
+                    }
+                    is_wanted = true;
                     dot_products(rows, &cell.panels, tile.clone(), &mut dots);
                     dispatch!(simd => for (probe, dots) in probes.iter().zip(dots.chunks(stride)) {
                         cell.sift(simd, self.screen, probe, (start, dots), ids, collector);
                     });
+                }
+                if !is_wanted {
+                    break;
                 }
                 if active.len() * width > 1 << 10 {
                     ctx.check()?;

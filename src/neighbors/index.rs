@@ -198,11 +198,22 @@ impl Index {
         limit: f64,
         visit: &mut dyn FnMut(usize, u32, f64) -> bool,
     ) -> Result<()> {
-        self.search(
-            ctx,
-            queries,
-            &mut Within { sites, queries, limits: vec![limit; queries.len()], visit },
-        )
+        let visit = &mut |q, id, key| if visit(q, id, key) { limit } else { 0.0 };
+        let limits = vec![limit; queries.len()];
+        self.search(ctx, queries, &mut Within::<false> { sites, queries, limits, visit })
+    }
+
+    /// Like `within`, but near sites tend to come first, and `visit` returns the query's new limit.
+    pub fn nearest_first(
+        &self,
+        ctx: Context<'_>,
+        sites: Sites<'_>,
+        queries: &[Query<'_>],
+        limit: f64,
+        visit: &mut dyn FnMut(usize, u32, f64) -> f64,
+    ) -> Result<()> {
+        let limits = vec![limit; queries.len()];
+        self.search(ctx, queries, &mut Within::<true> { sites, queries, limits, visit })
     }
 }
 
@@ -260,23 +271,23 @@ impl Collector for Nearest<'_> {
     }
 }
 
-struct Within<'a> {
+struct Within<'a, const NARROWS: bool> {
     sites: Sites<'a>,
     queries: &'a [Query<'a>],
     limits: Vec<f64>,
-    visit: &'a mut dyn FnMut(usize, u32, f64) -> bool,
+    visit: &'a mut dyn FnMut(usize, u32, f64) -> f64,
 }
 
-impl Collector for Within<'_> {
-    const NARROWS: bool = false;
+impl<const NARROWS: bool> Collector for Within<'_, NARROWS> {
+    const NARROWS: bool = NARROWS;
 
     fn limit(&self, q: usize) -> f64 {
         self.limits[q]
     }
 
     fn offer_exact(&mut self, q: usize, id: u32, key: f64) -> f64 {
-        if key < self.limits[q] && !(self.visit)(q, id, key) {
-            self.limits[q] = 0.0;
+        if key < self.limits[q] {
+            self.limits[q] = (self.visit)(q, id, key);
         }
         self.limits[q]
     }
