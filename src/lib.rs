@@ -14,4 +14,8 @@ pub mod tree;
 
 pub mod kmeans;
 
+pub mod mixture;
+
+pub mod dbscan;
+
 pub mod tendency;

@@ -25,11 +25,17 @@ from fastlinkage._hierarchy._readings import (
 )
 from fastlinkage._hierarchy._tree import is_valid_linkage
 from fastlinkage._limits import Cancelled, limits
+from fastlinkage._mixture._gaussian import GaussianMixtureResult, gaussian_mixture
+from fastlinkage._mixture._latent import LatentClassResult, latent_class
+from fastlinkage._partition._dbscan import DBSCANResult, dbscan, k_distances
 from fastlinkage._partition._kmeans import KMeansResult, kmeans
 
 __all__ = [
     "Cancelled",
+    "DBSCANResult",
+    "GaussianMixtureResult",
     "KMeansResult",
+    "LatentClassResult",
     "MSTResult",
     "__version__",
     "average",
@@ -39,10 +45,14 @@ __all__ = [
     "cophenet",
     "cut_tree",
     "datasets",
+    "dbscan",
     "fcluster",
+    "gaussian_mixture",
     "inconsistent",
     "is_valid_linkage",
+    "k_distances",
     "kmeans",
+    "latent_class",
     "leaves_list",
     "limits",
     "linkage",

@@ -8,6 +8,8 @@ from fastlinkage._data import Data
 from fastlinkage._inputs import Floats
 from fastlinkage._limits import Call
 from fastlinkage._metrics import Metric
+from fastlinkage._mixture._em import Answers, Steps
+from fastlinkage._mixture._units import Gaussians, Units
 from fastlinkage.tendency._windows import Batch
 
 __version__: str
@@ -110,3 +112,45 @@ def random_edges_to_connect(call: Call, n: int, count: int, seed: int) -> list[i
 def keep_apart(
     call: Call, points: NDArray[np.float64], settled: int, distance: float, most: int
 ) -> NDArray[np.int64]: ...
+
+# mixture
+def gaussian_em(
+    call: Call,
+    x: Floats,
+    units: Units,
+    model: Gaussians,
+    job: Steps | Answers,
+    least: NDArray[np.float64] | None,
+) -> tuple[list[float], bool, list[bool]]: ...
+def latent_em(
+    call: Call,
+    codes: NDArray[np.uint32],
+    starts: list[int],
+    weights: NDArray[np.float64],
+    probabilities: NDArray[np.float64],
+    job: Steps | Answers,
+) -> tuple[list[float], bool]: ...
+def number_values(
+    call: Call, cells: NDArray[np.uint8], size: int, columns: int, codes: NDArray[np.uint32]
+) -> list[list[int]]: ...
+
+# dbscan
+def dbscan(
+    call: Call,
+    data: Data,
+    eps: float,
+    min_samples: float,
+    weights: NDArray[np.float64] | None,
+    labels: NDArray[np.int64],
+    is_core: NDArray[np.bool_],
+) -> None: ...
+def dbscan_predict(
+    call: Call,
+    x: Floats,
+    cores: Floats,
+    metric: Metric,
+    eps: float,
+    fitted_rows: int,
+    out: NDArray[np.int64],
+) -> None: ...
+def k_distances(call: Call, data: Data, k: int, out: NDArray[np.float64]) -> None: ...

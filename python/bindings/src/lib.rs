@@ -5,9 +5,11 @@
 
 mod arrays;
 mod call;
+mod dbscan;
 mod distance;
 mod kmeans;
 mod linkage;
+mod mixture;
 mod tendency;
 mod tree;
 
@@ -22,6 +24,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     kmeans::register(module)?;
     tree::register(module)?;
     tendency::register(module)?;
+    mixture::register(module)?;
+    dbscan::register(module)?;
     // PyO3 lists every name in `__all__`, which a private module has no use for.
     module.delattr("__all__")
 }

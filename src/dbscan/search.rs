@@ -1,0 +1,283 @@
+//! The neighbours of rows under any metric: from the index where a Euclidean ball holds them, and
+//! otherwise from tiles against all the rows.
+//!
+//! The index only proposes. A pair near the limit is measured again, in SciPy's order of
+//! operations, so a pair is within reach or not whoever asks, and on every machine.
+
+use crate::distance::{PANEL, Panels, SCIPY_ROWS, Space};
+use crate::neighbors::{Index, Query, Sites};
+use crate::runtime::{Buffer, Context, Lanes, Result, Simd, dispatch, with_capacity};
+
+/// The limit with which a visitor ends its query.
+pub const STOP: f64 = -1.0;
+/// The share by which two roundings of one key may differ, with much to spare.
+const MARGIN: f64 = 1e-9;
+/// Queries that share each pass over the panels, and the points in one tile.
+const SWEPT_QUERIES: usize = 32;
+const SWEPT_POINTS: usize = 4 * PANEL;
+const CHECKED_VISITS: usize = 1 << 14;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Want {
+    /// All the neighbours, with keys that may be a rounding off.
+    Any,
+    /// The same, but a pair need only be found from one of its ends.
+    Links,
+    /// Exact keys, under a limit that falls.
+    Nearest,
+}
+
+/// `visit(q, row, key)` returns the greatest key that query number `q` still wants.
+pub type Visitor<'v> = &'v mut dyn FnMut(usize, u32, f64) -> f64;
+type Task<'t, T> = &'t (dyn Fn(&[u32], &mut [T]) -> Result<()> + Sync);
+
+enum Structure {
+    /// With the c of [`Space::euclidean_floor`], for a norm other than the Euclidean.
+    Indexed(Index, Option<f64>),
+    /// The panels of these rows, which ascend, and their groups.
+    Swept(Panels<f64>, Vec<u32>, Vec<f64>),
+}
+
+/// A query passes over the rows of its own group. At first, each row is a group.
+pub struct Search<'a> {
+    pub space: &'a Space<'a, f64>,
+    structure: Structure,
+    groups: Vec<u32>,
+}
+
+impl<'a> Search<'a> {
+    pub fn bytes(n: usize, width: usize) -> u64 {
+        let indexed = Index::bytes(n, width).max(Index::bytes(n, width.max(2) - 1));
+        indexed.max(Panels::<f64>::bytes(n, width + 2)) + 4 * n as u64
+    }
+
+    /// A search among `rows`, which ascend.
+    pub fn new(ctx: Context<'_>, space: &'a Space<'a, f64>, rows: Vec<u32>) -> Result<Self> {
+        let floor = space.euclidean_floor().filter(|_| Index::is_tree_for(space.width()));
+        let is_indexed = space.len() > SCIPY_ROWS && (space.is_euclidean() || floor.is_some());
+        let structure = if is_indexed {
+            Structure::Indexed(Index::new(ctx, sites(space), rows)?, floor)
+        } else {
+            let mut groups = with_capacity(rows.len())?;
+            groups.extend(rows.iter().map(|&row| f64::from(row)));
+            Structure::Swept(space.pack(ctx, rows.len(), |at| rows[at] as usize)?, rows, groups)
+        };
+        Ok(Self { space, structure, groups: super::rows_in(0..space.len())? })
+    }
+
+    fn order(&self) -> &[u32] {
+        match &self.structure {
+            Structure::Indexed(index, _) => index.order(),
+            Structure::Swept(_, rows, _) => rows,
+        }
+    }
+
+    /// The rows, in the order in which they are fastest to ask about.
+    pub fn rows(&self) -> Result<Vec<u32>> {
+        let mut rows = with_capacity(self.order().len())?;
+        rows.extend_from_slice(self.order());
+        Ok(rows)
+    }
+
+    fn is_tree(&self) -> bool {
+        matches!(self.structure, Structure::Indexed(..)) && Index::is_tree_for(self.space.width())
+    }
+
+    /// A search that need only find the rows that are kept. A tree stays as it is, since it costs
+    /// more to build than the other rows cost to pass over.
+    pub fn focus(self, ctx: Context<'_>, is_kept: &[bool]) -> Result<Self> {
+        if self.is_tree() || is_kept.iter().all(|&is_kept| is_kept) {
+            return Ok(self);
+        }
+        let Self { space, mut groups, structure } = self;
+        drop(structure);
+        groups.retain(|&row| is_kept[row as usize]);
+        Self::new(ctx, space, groups)
+    }
+
+    pub fn regroup(&mut self, ctx: Context<'_>, group: &(dyn Fn(u32) -> u32 + Sync)) -> Result<()> {
+        const STEP: usize = 1 << 14;
+        let parts = self.groups.chunks_mut(STEP).enumerate();
+        ctx.for_work(16 * self.space.len()).for_items(parts, |(part, groups)| {
+            ((part * STEP) as u32..).zip(groups).for_each(|(row, own)| *own = group(row));
+            Ok(())
+        })?;
+        match &mut self.structure {
+            Structure::Indexed(index, _) => index.regroup(ctx, &self.groups)?,
+            Structure::Swept(_, rows, groups) => {
+                for (group, &row) in groups.iter_mut().zip(&*rows) {
+                    *group = f64::from(self.groups[row as usize]);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// How many visits cost about as much as starting a query again.
+    pub fn patience(&self) -> usize {
+        if self.is_tree() { 4 } else { 16 + self.order().len() / 256 }
+    }
+
+    /// Runs `task` on batches of `rows` and their places in `out`, and advances by each row.
+    pub fn in_batches<T: Send>(
+        &self,
+        ctx: Context<'_>,
+        rows: &[u32],
+        out: &mut [T],
+        task: Task<'_, T>,
+    ) -> Result<()> {
+        let (batch, cost) = match &self.structure {
+            Structure::Indexed(index, _) => (index.batch(), index.cost()),
+            Structure::Swept(panels, ..) => (SWEPT_QUERIES, panels.len() * self.space.cost()),
+        };
+        let batches = rows.chunks(batch).zip(out.chunks_mut(batch));
+        ctx.for_work(rows.len().saturating_mul(cost)).for_items(batches, |(rows, out)| {
+            ctx.advance(rows.len());
+            task(rows, out)
+        })
+    }
+
+    /// Visits, for each of `queries`, the rows of other groups whose key is at most its limit.
+    pub fn visit(
+        &self,
+        ctx: Context<'_>,
+        queries: &[u32],
+        want: Want,
+        limit: f64,
+        visit: Visitor<'_>,
+    ) -> Result<()> {
+        let mut batch =
+            Batch { search: self, queries, want, limits: vec![limit; queries.len()], visit };
+        match &self.structure {
+            Structure::Indexed(index, floor) => batch.ask(ctx, index, *floor),
+            Structure::Swept(panels, rows, groups) => batch.sweep(ctx, panels, rows, groups),
+        }
+    }
+}
+
+fn sites<'s>(space: &'s Space<'_, f64>) -> Sites<'s> {
+    Sites::plain(space.values(), space.width())
+}
+
+struct Batch<'b, 'v> {
+    search: &'b Search<'b>,
+    queries: &'b [u32],
+    want: Want,
+    limits: Vec<f64>,
+    visit: Visitor<'v>,
+}
+
+impl Batch<'_, '_> {
+    fn ask(&mut self, ctx: Context<'_>, index: &Index, floor: Option<f64>) -> Result<()> {
+        let Search { space, groups, .. } = self.search;
+        let sites = sites(space);
+        let query =
+            |&row: &u32| Query { group: groups[row as usize], ..Query::at(sites.point(row)) };
+        let queries: Vec<_> = self.queries.iter().map(query).collect();
+        // The squared radius of the Euclidean ball that holds every key up to a limit.
+        let ball = |limit: f64| match floor {
+            _ if limit < 0.0 => 0.0,
+            Some(floor) => (limit / floor).powi(2) * (1.0 + MARGIN) + f64::MIN_POSITIVE,
+            None => limit * (1.0 + MARGIN) + f64::MIN_POSITIVE,
+        };
+        let (radius, want, mut visits) = (ball(self.limits[0]), self.want, 0);
+        let mut single = Panels::zeroed(1, if floor.is_some() { space.width() } else { 0 })?;
+        let mut keys = [0.0; PANEL];
+        let mut confirm = |q: usize, row: u32, mut key: f64| {
+            let (point, limit) = (queries[q].point, &mut self.limits[q]);
+            if floor.is_some() {
+                single.set(0, sites.point(row));
+                space.keys(&[point], &single, 0..1, &mut keys);
+                key = keys[0];
+            } else if want == Want::Nearest || key >= *limit * (1.0 - MARGIN) {
+                key = point
+                    .iter()
+                    .zip(sites.point(row))
+                    .fold(0.0, |sum, (a, b)| sum + (a - b) * (a - b));
+            }
+            if key <= *limit {
+                *limit = (self.visit)(q, row, key);
+            }
+            visits += 1;
+            if visits % CHECKED_VISITS == 0 && ctx.check().is_err() {
+                self.limits.fill(STOP);
+            }
+            ball(self.limits[q])
+        };
+        // Under another norm the ball's rim is of no use, so its middle comes first.
+        if want == Want::Nearest || floor.is_some() {
+            index.nearest_first(ctx, sites, &queries, radius, &mut confirm)?;
+        } else {
+            index.within(ctx, sites, &queries, radius, &mut |q, row, key| {
+                confirm(q, row, key) > 0.0
+            })?;
+        }
+        ctx.check()
+    }
+
+    fn sweep(
+        &mut self,
+        ctx: Context<'_>,
+        panels: &Panels<f64>,
+        rows: &[u32],
+        groups: &[f64],
+    ) -> Result<()> {
+        let space = self.search.space;
+        let own = rows.partition_point(|&row| row < self.queries[0]) / SWEPT_POINTS * SWEPT_POINTS;
+        // Rows that are close in the table tend to be close in space, so their tile comes first.
+        let wraps = if self.want == Want::Links { 0 } else { own };
+        let starts =
+            (own..rows.len()).step_by(SWEPT_POINTS).chain((0..wraps).step_by(SWEPT_POINTS));
+        let mut keys = Buffer::zeroed(self.queries.len() * SWEPT_POINTS)?;
+        let mut open: Vec<usize> = (0..self.queries.len()).collect();
+        let (mut asking, mut points) = (Vec::new(), Vec::new());
+        for start in starts {
+            let tile = start..rows.len().min(start + SWEPT_POINTS);
+            let (rows, groups) = (&rows[tile.clone()], &groups[tile.clone()]);
+            let shared =
+                if groups.iter().all(|&group| group == groups[0]) { groups[0] } else { -1.0 };
+            asking.clear();
+            asking.extend(open.iter().filter(|&&q| self.group(q) != shared));
+            points.clear();
+            points.extend(asking.iter().map(|&q: &usize| space.row(self.queries[q] as usize)));
+            space.keys(&points, panels, tile, &mut keys);
+            dispatch!(simd => {
+                for (&q, keys) in asking.iter().zip(keys.chunks(rows.len().next_multiple_of(PANEL))) {
+                    self.sift(simd, q, keys, rows, groups);
+                }
+            });
+            open.retain(|&q| self.limits[q] >= 0.0);
+            if open.is_empty() {
+                break;
+            }
+            ctx.check()?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn group(&self, q: usize) -> f64 {
+        f64::from(self.search.groups[self.queries[q] as usize])
+    }
+
+    #[inline(always)]
+    fn sift<S: Simd>(&mut self, simd: S, q: usize, keys: &[f64], rows: &[u32], groups: &[f64]) {
+        let (lanes, own) = (Lanes::<S, f64>::COUNT, self.group(q));
+        for at in (0..rows.len()).step_by(lanes) {
+            let mut hits =
+                Lanes::load(simd, &keys[at..]).le(Lanes::splat(simd, self.limits[q])).bits();
+            if hits != 0 {
+                hits &= !Lanes::load_or(simd, &groups[at..], own)
+                    .equals(Lanes::splat(simd, own))
+                    .bits();
+            }
+            while hits != 0 {
+                let at = at + hits.trailing_zeros() as usize;
+                hits &= hits - 1;
+                if keys[at] <= self.limits[q] {
+                    self.limits[q] = (self.visit)(q, rows[at], keys[at]);
+                }
+            }
+        }
+    }
+}
