@@ -18,6 +18,7 @@ mod space;
 mod square;
 mod table;
 mod tile;
+mod transpose;
 
 pub use edits::Text;
 pub use formula::Lookup;

@@ -1,6 +1,7 @@
 //! Points stored for the tile kernel: in panels of 32, column by column, so that one vector holds
 //! the same coordinate of several points.
 
+use super::transpose::transpose;
 use crate::runtime::{Buffer, Context, Real, Result};
 
 /// Points in a panel: four AVX-512 vectors of `f64`.
@@ -56,6 +57,12 @@ impl<T: Real> Panels<T> {
     #[inline]
     pub fn set(&mut self, at: usize, row: &[T]) {
         write(&mut self.values, at, &row[..self.width]);
+    }
+
+    /// Sets the first points to these rows, of which there are at most a panel. The rest of the
+    /// first panel may change.
+    pub fn set_first(&mut self, rows: &[&[T]]) {
+        transpose(rows, &mut self.values.as_chunks_mut().0[..self.width]);
     }
 
     /// The panel that holds point `at`: a line of 32 values for each column.
