@@ -167,8 +167,9 @@ struct Task<'a, T> {
     shifts: &'a [f64],
     scanner: Scanner<'a, T>,
     vicinity: Vicinity<'a, T>,
-    /// The places in the run that the bounds left open.
+    /// The places in the run that the bounds left open, and their rows.
     open: Vec<u32>,
+    rows: Vec<u32>,
     candidates: Vec<u32>,
     moves: Vec<Move<T>>,
 }
@@ -195,8 +196,10 @@ impl<T: Real> Task<'_, T> {
         let room = zero.constant(1.0 + self.points.margin());
         // A new centre has an infinite shift, which must not meet an infinite bound.
         let finite = zero.constant(1.0 / Points::<T>::least_distance());
-        let vectors = run.upper.chunks_mut(lanes).zip(run.lower.chunks_mut(lanes));
-        for (vector, (uppers, lowers)) in vectors.enumerate() {
+        let len = run.rows.len();
+        for vector in 0..len.div_ceil(lanes) {
+            let span = vector * lanes..len.min((vector + 1) * lanes);
+            let (uppers, lowers) = (&mut run.upper[span.clone()], &mut run.lower[span]);
             let upper = (Lanes::load_or(simd, uppers, T::ZERO) + shift) * up;
             let lower = Lanes::load_or(simd, lowers, T::ZERO).min(finite) - drift;
             let lower = lower.min(beyond - upper).max(nearest - upper) * down;
@@ -219,19 +222,21 @@ impl<T: Real> Task<'_, T> {
             self.candidates.clear();
             self.candidates.extend(0..self.shifts.len() as u32);
         }
-        let (mut rows, mut found) = ([0; PANEL], [Bounded::default(); PANEL]);
-        for places in self.open.chunks(PANEL) {
-            let mut radius = T::ZERO;
-            for (row, &place) in rows.iter_mut().zip(places) {
-                let upper = run.upper[place as usize];
-                (*row, radius) =
-                    (run.rows[place as usize], if upper > radius { upper } else { radius });
-            }
+        self.rows.clear();
+        self.rows.extend(self.open.iter().map(|&place| run.rows[place as usize]));
+        let mut found = [Bounded::default(); PANEL];
+        for (batch, places) in self.open.chunks(PANEL).enumerate() {
+            self.points.fetch_ahead(&self.rows, batch);
+            let rows = &self.rows[batch * PANEL..][..places.len()];
+            let uppers = places.iter().map(|&place| run.upper[place as usize]);
+            let radius =
+                uppers.fold(T::ZERO, |most, upper| if upper > most { upper } else { most });
             let radius = 2.0 * radius.to_f64() * (1.0 + self.points.margin());
             let beyond =
                 if prunes { self.vicinity.within(radius, &mut self.candidates) } else { 0.0 };
-            self.scanner.bound(&rows[..places.len()], &self.candidates, &mut found)?;
-            for ((&place, &row), mut bounds) in places.iter().zip(&rows).zip(found) {
+            self.scanner.bound(rows, &self.candidates, &mut found)?;
+            for (lane, &place) in places.iter().enumerate() {
+                let (row, mut bounds) = (rows[lane], found[lane]);
                 let (at, stays) = (place as usize, bounds.label as usize == run.label);
                 let own = if stays { bounds.upper } else { run.upper[at] };
                 let rest = T::from_f64((beyond - own.to_f64()) * (1.0 - 2.0 * T::EPSILON));
@@ -284,6 +289,7 @@ pub fn reassign<T: Real>(
             scanner: Scanner::new(points, centers, screen.as_ref())?,
             vicinity: Vicinity::new(points, &panels)?,
             open: Vec::with_capacity(256),
+            rows: Vec::with_capacity(256),
             candidates: Vec::new(),
             moves: Vec::new(),
         };

@@ -78,9 +78,10 @@ pub fn audit<T: Real>(
                 }
             };
             let mut total = Audit::default();
-            for rows in rows.chunks(PANEL) {
-                let nearest = scanner.measure(rows, &candidates)?;
-                for (at, &row) in rows.iter().enumerate() {
+            for (index, batch) in rows.chunks(PANEL).enumerate() {
+                points.fetch_ahead(rows, index);
+                let nearest = scanner.measure(batch, &candidates)?;
+                for (at, &row) in batch.iter().enumerate() {
                     let (key, weight) = (nearest.first[at].to_f64(), points.weight(row as usize));
                     let second =
                         if depth == Depth::Errors { key } else { nearest.second[at].to_f64() };
@@ -104,6 +105,12 @@ pub fn audit<T: Real>(
 
 pub fn total_error(audits: &[Audit]) -> f64 {
     audits.iter().map(|audit| audit.error).sum()
+}
+
+/// Whether an inertia is lower by more than rounding, which must not decide between two labellings
+/// of one partition.
+pub fn is_lower<T: Real>(inertia: f64, than: f64) -> bool {
+    inertia < than * (1.0 - 16.0 * T::EPSILON)
 }
 
 /// The labels in descending order of a figure, and equals in their own order.

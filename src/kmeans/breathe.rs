@@ -4,7 +4,7 @@
 //! least use, and iterates again. It is kept only if the inertia fell; otherwise the next breath is
 //! shallower. The bounds survive all this, so a breath costs little where nothing moves.
 
-use super::audit::{ranked, total_error};
+use super::audit::{is_lower, ranked, total_error};
 use super::lloyd::Lloyd;
 use crate::runtime::{Context, Real, Result};
 
@@ -44,8 +44,7 @@ pub fn breathe<'a, T: Real>(
         if after >= before * (1.0 - LEAST_GAIN) {
             depth -= 1;
         }
-        // Rounding alone must not decide between two labellings of one partition.
-        if after < before * (1.0 - 16.0 * T::EPSILON) {
+        if is_lower::<T>(after, before) {
             (best, audits, has_gained) = (trial, trial_audits, true);
         }
     }

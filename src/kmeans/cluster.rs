@@ -6,6 +6,7 @@
 use super::Objective;
 use super::points::Points;
 use super::scan::Bounded;
+use crate::distance::PANEL;
 use crate::runtime::{Context, Real, Result, dispatch, with_capacity};
 
 /// Values that are added between looks at whether to stop.
@@ -98,7 +99,13 @@ impl<T: Real> Cluster<T> {
                 if part > 0 {
                     ctx.check()?;
                 }
-                dispatch!(_simd => accumulate(points, rows, sign, &mut self.sums, &mut self.errors));
+                let (sums, errors) = (&mut self.sums, &mut self.errors);
+                // A row that does not fill a vector would stall on the masked store before it.
+                if d < 8 && points.weights.is_none() {
+                    accumulate(points, rows, sign, sums, errors);
+                } else {
+                    dispatch!(_simd => accumulate(points, rows, sign, sums, errors));
+                }
             }
         }
         self.arrived.clear();
@@ -158,23 +165,26 @@ fn accumulate<T: Real>(
     errors: &mut [f64],
 ) {
     let d = points.d;
-    points.gather(
-        rows,
-        #[inline(always)]
-        |place, row| {
-            let columns = sums.iter_mut().zip(errors.iter_mut()).zip(row);
-            let Some(weights) = points.weights else {
-                return columns.for_each(|((sum, error), x)| add(sum, error, sign * x.to_f64()));
-            };
-            let weight = sign * weights[rows[place] as usize];
-            for ((sum, error), x) in columns {
-                let term = weight * x.to_f64();
-                add(sum, error, term);
-                *error += weight.mul_add(x.to_f64(), -term);
+    let (sums, errors) = (&mut sums[..=d], &mut errors[..=d]);
+    for at in 0..rows.len() {
+        if at % PANEL == 0 {
+            points.fetch_ahead(rows, at / PANEL);
+        }
+        let row = points.row(rows[at] as usize);
+        let Some(weights) = points.weights else {
+            for column in 0..d {
+                add(&mut sums[column], &mut errors[column], sign * row[column].to_f64());
             }
-            add(&mut sums[d], &mut errors[d], weight);
-        },
-    );
+            continue;
+        };
+        let weight = sign * weights[rows[at] as usize];
+        for column in 0..d {
+            let (x, term) = (row[column].to_f64(), weight * row[column].to_f64());
+            add(&mut sums[column], &mut errors[column], term);
+            errors[column] += weight.mul_add(x, -term);
+        }
+        add(&mut sums[d], &mut errors[d], weight);
+    }
     if points.weights.is_none() {
         sums[d] += sign * rows.len() as f64;
     }

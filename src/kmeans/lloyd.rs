@@ -2,7 +2,7 @@
 
 use super::Objective;
 use super::assign::{assign_all, grouped, reassign};
-use super::audit::{Audit, Depth, audit, ranked};
+use super::audit::{Audit, Depth, audit, ranked, total_error};
 use super::cluster::Cluster;
 use super::points::Points;
 use super::scan::Bounded;
@@ -170,6 +170,10 @@ impl<'a, T: Real> Lloyd<'a, T> {
 
     pub fn errors(&self, ctx: Context<'_>) -> Result<Vec<Audit>> {
         audit(ctx, self.points, &self.centers, &self.clusters, Depth::Errors)
+    }
+
+    pub fn inertia(&self, ctx: Context<'_>) -> Result<f64> {
+        Ok(total_error(&self.errors(ctx)?))
     }
 
     pub fn utilities(&self, ctx: Context<'_>) -> Result<Vec<Audit>> {

@@ -15,6 +15,7 @@ mod units;
 
 use crate::distance::{Floats, PANEL, Table};
 use crate::runtime::{Context, Error, Random, Real, Result, binary_exponent, times_power_of_two};
+use audit::is_lower;
 use lloyd::Lloyd;
 use points::Points;
 use seed::Seeder;
@@ -24,6 +25,10 @@ use units::Units;
 const MOST_VALUES_PER_THREAD: usize = 1 << 19;
 /// The most runs that are in memory at once.
 const RUNS_AT_ONCE: usize = 16;
+/// With few points, optima differ by single points on a border, which moving centres does not mend
+/// but restarts do. They go on while n·k·d adds up to this, a few milliseconds of work.
+const RESTART_WORK: f64 = 300_000.0;
+const MOST_RESTARTS: usize = 32;
 const ADVICE: &str = "fit a sample of the rows and predict the rest";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,8 +43,10 @@ pub enum Objective {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Start<'a> {
-    /// k-means++, and then a search that moves centres to where they are of more use.
+    /// As `Breathing`, but a small problem begins from the best of many starts.
     Search,
+    /// k-means++, and then a search that moves centres to where they are of more use.
+    Breathing,
     /// Greedy k-means++: the cheap choice for a caller that makes many runs.
     PlusPlus,
     Random,
@@ -124,7 +131,7 @@ pub fn fit_each(
 
 /// The bytes of one run: members, bounds and moves with room to grow, and sums and tiles.
 fn run_bytes(n: usize, d: usize, k: usize, start: Start<'_>) -> u64 {
-    let copies = if matches!(start, Start::Search) { 2 } else { 1 };
+    let copies = if matches!(start, Start::Search | Start::Breathing) { 2 } else { 1 };
     (n * (40 + 32 * copies) + k * (d * 48 * copies + 16 * PANEL)) as u64
 }
 
@@ -153,7 +160,7 @@ fn fit_as<T: Real>(
         need += if fits { extra } else { 0 };
         fits
     };
-    let is_greedy = matches!(settings.start, Start::Search | Start::PlusPlus);
+    let is_greedy = !matches!(settings.start, Start::Random | Start::Centers(_));
     let packs = is_greedy && afford(seed::packed_bytes::<T>(n, d));
     let overlaps = n * d <= MOST_VALUES_PER_THREAD
         && afford((n_runs.clamp(1, RUNS_AT_ONCE) as u64 - 1) * per_run);
@@ -165,6 +172,8 @@ fn fit_as<T: Real>(
     let scaled = |weights: &[f64]| -> Vec<f64> {
         weights.iter().map(|&weight| times_power_of_two(weight, -weight_exponent)).collect()
     };
+    let whole = weights.filter(|weights| weights.iter().all(|weight| weight.fract() == 0.0));
+    let n_counted = whole.map_or(n as f64, |weights| weights.iter().sum());
     let weights = weights.map(scaled);
     let (values, weights) = (copy.as_deref().unwrap_or(values), weights.as_deref());
     let points = Points { values, n, d, weights, objective, reach: units.reach() };
@@ -172,7 +181,7 @@ fn fit_as<T: Real>(
         if settings.tol > 0.0 { settings.tol * points.mean_variance(ctx)? } else { 0.0 };
     let seeder = Seeder::new(ctx, points, packs)?;
     let inertia_exponent = units.inertia_exponent() + weight_exponent;
-    let job = Job { points, units, seeder, settings, tolerance, inertia_exponent };
+    let job = Job { points, units, seeder, settings, tolerance, n_counted, inertia_exponent };
 
     let (mut fits, step) = (Vec::<Fit>::new(), if overlaps { RUNS_AT_ONCE } else { 1 });
     ctx.stage(1.0, n_runs);
@@ -188,12 +197,7 @@ fn fit_as<T: Real>(
         })?;
         for (run, fit) in runs.zip(found) {
             match fits.get_mut(run / n_init) {
-                // Rounding alone must not decide between two labellings of one partition.
-                Some(best)
-                    if fit.scaled_inertia < best.scaled_inertia * (1.0 - 16.0 * T::EPSILON) =>
-                {
-                    *best = fit;
-                }
+                Some(best) if is_lower::<T>(fit.scaled_inertia, best.scaled_inertia) => *best = fit,
                 Some(_) => {}
                 None => fits.push(fit),
             }
@@ -209,22 +213,53 @@ struct Job<'a, T> {
     seeder: Seeder<'a, T>,
     settings: &'a Settings<'a>,
     tolerance: f64,
+    /// The rows, counting whole weights as copies, so that both forms take the same steps.
+    n_counted: f64,
     inertia_exponent: i32,
 }
 
-impl<T: Real> Job<'_, T> {
+impl<'a, T: Real> Job<'a, T> {
+    /// The best of `best` and the further starts that a small problem can afford.
+    fn restart(
+        &self,
+        ctx: Context<'_>,
+        mut best: Lloyd<'a, T>,
+        random: &mut Random,
+    ) -> Result<Lloyd<'a, T>> {
+        let n_starts = (RESTART_WORK / self.n_counted / best.centers.len() as f64) as usize;
+        if n_starts < 2 {
+            return Ok(best);
+        }
+        let mut least = best.inertia(ctx)?;
+        for _ in 1..n_starts.min(MOST_RESTARTS) {
+            let centers = self.seeder.greedy(ctx, best.centers.len() / self.points.d, random)?;
+            let mut lloyd = Lloyd::new(ctx, self.points, centers, self.settings.prunes)?;
+            lloyd.run(ctx, self.settings.max_iter, self.tolerance)?;
+            let inertia = lloyd.inertia(ctx)?;
+            if is_lower::<T>(inertia, least) {
+                (best, least) = (lloyd, inertia);
+            }
+        }
+        Ok(best)
+    }
+
     fn run(&self, ctx: Context<'_>, k: usize, stream: usize) -> Result<Fit> {
         let Self { points, units, settings, tolerance, .. } = self;
         let mut random = Random::new(settings.seed, stream as u64);
         ctx.stage(0.2, k);
         let centers = match settings.start {
-            Start::Search | Start::PlusPlus => self.seeder.greedy(ctx, k, &mut random)?,
+            Start::Search | Start::Breathing | Start::PlusPlus => {
+                self.seeder.greedy(ctx, k, &mut random)?
+            }
             Start::Random => seed::random_rows(*points, k, &mut random),
             Start::Centers(centers) => units.enter_start(ctx, centers)?,
         };
         let mut lloyd = Lloyd::new(ctx, *points, centers, settings.prunes)?;
         lloyd.run(ctx, settings.max_iter, *tolerance)?;
-        if matches!(settings.start, Start::Search) {
+        if matches!(settings.start, Start::Search) && k > 1 {
+            lloyd = self.restart(ctx.silent(), lloyd, &mut random)?;
+        }
+        if matches!(settings.start, Start::Search | Start::Breathing) {
             lloyd = breathe::breathe(ctx, lloyd, settings.max_iter, *tolerance)?;
         }
         let centers = units.leave(&lloyd.centers);
@@ -236,7 +271,7 @@ impl<T: Real> Job<'_, T> {
         Ok(Fit {
             labels: lloyd.labels(ctx)?,
             centers,
-            scaled_inertia: audit::total_error(&lloyd.errors(ctx)?),
+            scaled_inertia: lloyd.inertia(ctx)?,
             inertia_exponent: self.inertia_exponent,
             n_iter: lloyd.n_iter,
             converged: lloyd.converged,

@@ -6,11 +6,15 @@
 use std::ops::Range;
 
 use super::Objective;
-use crate::distance::{Panels, absolute_distances, squared_distances};
-use crate::runtime::{Context, Real, Result, dispatch, prefetch, times_power_of_two};
+use crate::distance::{PANEL, Panels, absolute_distances, squared_distances};
+use crate::runtime::{Context, Real, Result, prefetch, times_power_of_two};
 
 /// Values that one task of a pass over the rows reads.
 const TASK_VALUES: usize = 1 << 16;
+/// A table of this size stays in the second-level cache.
+const CACHED_BYTES: usize = 512 << 10;
+/// Along a longer row, the processor fetches ahead by itself.
+const MOST_FETCHED_LINES: usize = 16;
 
 #[derive(Clone, Copy)]
 pub struct Points<'a, T> {
@@ -35,21 +39,36 @@ impl<'a, T: Real> Points<'a, T> {
         self.weights.map_or(1.0, |weights| weights[row])
     }
 
-    /// Calls `visit(place, row)` for scattered rows, and has the next ones fetched meanwhile.
+    /// Asks for a row that will soon be read. A cluster's rows are scattered over the table, so
+    /// without this each would wait for memory in turn.
     #[inline(always)]
-    pub fn gather(&self, rows: &[u32], mut visit: impl FnMut(usize, &'a [T])) {
-        const AHEAD: usize = 4;
-        let line = 64 / size_of::<T>();
-        for (place, &row) in rows.iter().enumerate() {
-            if self.d >= line
-                && let Some(&next) = rows.get(place + AHEAD)
-            {
-                for column in (0..self.d).step_by(line) {
-                    prefetch(self.values, next as usize * self.d + column);
-                }
-            }
-            visit(place, self.row(row as usize));
+    fn fetch(&self, row: u32) {
+        let (first, line) = (row as usize * self.d, 64 / size_of::<T>());
+        for column in 0..self.d.div_ceil(line).min(MOST_FETCHED_LINES) {
+            prefetch(self.values, first + column * line);
         }
+        prefetch(self.values, first + self.d - 1);
+    }
+
+    /// Fetches the rows that follow batch number `batch`, and for the first batch that one too.
+    #[inline(always)]
+    pub fn fetch_ahead(&self, rows: &[u32], batch: usize) {
+        let first = if batch == 0 { 0 } else { (batch + 1) * PANEL };
+        if size_of_val(self.values) > CACHED_BYTES {
+            for at in first..rows.len().min((batch + 2) * PANEL) {
+                self.fetch(rows[at]);
+            }
+        }
+    }
+
+    /// Puts at most a panel of rows at the start of `panel`.
+    #[inline(always)]
+    pub fn gather(&self, rows: &[u32], panel: &mut Panels<T>) {
+        let mut slices: [&[T]; PANEL] = [&[]; PANEL];
+        for at in 0..rows.len() {
+            slices[at] = self.row(rows[at] as usize);
+        }
+        panel.set_first(&slices[..rows.len()]);
     }
 
     #[inline(always)]
@@ -116,13 +135,14 @@ impl<'a, T: Real> Points<'a, T> {
         let step = (TASK_VALUES / self.d).max(256);
         let parts = ctx.for_work(self.n * self.d).map(self.n.div_ceil(step), |part| {
             let mut sums = vec![0.0; self.d];
-            dispatch!(_simd => for row in part * step..self.n.min((part + 1) * step) {
-                let weight = self.weight(row);
-                for ((sum, x), origin) in sums.iter_mut().zip(self.row(row)).zip(origin) {
-                    let gap = x.to_f64() - origin;
-                    *sum += weight * gap * if squares { gap } else { 1.0 };
+            let origin = &origin[..self.d];
+            for at in part * step..self.n.min((part + 1) * step) {
+                let (weight, row, sums) = (self.weight(at), self.row(at), &mut sums[..self.d]);
+                for column in 0..self.d {
+                    let gap = row[column].to_f64() - origin[column];
+                    sums[column] += weight * gap * if squares { gap } else { 1.0 };
                 }
-            });
+            }
             Ok(sums)
         })?;
         Ok((0..self.d).map(|column| parts.iter().map(|sums| sums[column]).sum()).collect())

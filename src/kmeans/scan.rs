@@ -10,13 +10,19 @@ use crate::runtime::{
     Buffer, Lanes, Real, Result, Simd, binary_exponent, dispatch, times_power_of_two,
 };
 
-/// With fewer columns or candidates than these, gathering costs more than the screen saves.
-const LEAST_SCREENED_COLUMNS: usize = 8;
-const LEAST_SCREENED_CANDIDATES: usize = 24;
+/// With fewer columns or candidates than this, or a smaller product of the two than that, the
+/// screen's own steps cost more than it saves.
+const LEAST_SCREENED: (usize, usize) = (8, 512);
 /// Above this many columns, the error of a float32 sum leaves most points in doubt.
 const MOST_SCREENED_COLUMNS: usize = 1 << 14;
 /// Covers underflow in the screen, whose coordinates are at most 1.
 const SCREEN_FLOOR: f64 = 1e-30;
+
+fn is_worth_screening(d: usize, candidates: usize) -> bool {
+    d.min(candidates) >= LEAST_SCREENED.0
+        && d * candidates >= LEAST_SCREENED.1
+        && d < MOST_SCREENED_COLUMNS
+}
 
 /// For each point of a batch: the place of its nearest candidate, and the two least values.
 pub struct Nearest<T> {
@@ -49,8 +55,7 @@ impl<T: Real> Screen<T> {
     /// The screen for these centres, where one would pay.
     pub fn of(points: &Points<'_, T>, centers: &[T]) -> Option<Self> {
         let (d, k) = (points.d, centers.len() / points.d);
-        let is_wide = (LEAST_SCREENED_COLUMNS..MOST_SCREENED_COLUMNS).contains(&d);
-        if !points.is_squared() || !is_wide || k < LEAST_SCREENED_CANDIDATES {
+        if !points.is_squared() || !is_worth_screening(d, k) {
             return None;
         }
         let mut sums = vec![0.0; d];
@@ -77,8 +82,9 @@ impl<T: Real> Screen<T> {
     #[inline(always)]
     fn narrow(&self, row: &[T], out: &mut [f32]) {
         let scale = T::from_f64(self.scale);
-        for ((out, &x), &origin) in out.iter_mut().zip(row).zip(&self.origin) {
-            *out = ((x - origin) * scale).to_f64() as f32;
+        let (row, origin) = (&row[..out.len()], &self.origin[..out.len()]);
+        for column in 0..out.len() {
+            out[column] = ((row[column] - origin[column]) * scale).to_f64() as f32;
         }
     }
 }
@@ -99,7 +105,9 @@ impl<'a, T: Real> Bench<'a, T> {
     fn choose(&mut self, centers: &'a [T], candidates: &[u32]) -> Result<()> {
         let d = self.panel.width();
         self.rows.clear();
-        self.rows.extend(candidates.iter().map(|&label| &centers[label as usize * d..][..d]));
+        for &label in candidates {
+            self.rows.push(&centers[label as usize * d..][..d]);
+        }
         if self.values.len() < candidates.len() * PANEL {
             self.values = Buffer::zeroed(candidates.len().next_power_of_two() * PANEL)?;
         }
@@ -128,8 +136,9 @@ fn two_least<S: Simd, T: Real>(
     // Two vectors at a time hide the latency of the minima.
     for start in (0..count.min(PANEL)).step_by(2 * lanes) {
         let (mut place, mut first, mut second, mut here) = ([zero; 2], [far; 2], [far; 2], zero);
-        for (line, &label) in lines.iter().zip(candidates) {
-            let offset = offsets.get(label as usize).map_or(T::ZERO, |&offset| offset);
+        for at in 0..lines.len() {
+            let line = &lines[at];
+            let offset = offsets.get(candidates[at] as usize).map_or(T::ZERO, |&offset| offset);
             for v in 0..2 {
                 let value = Lanes::load(simd, &line[start + v * lanes..]);
                 let value = value + Lanes::splat(simd, offset);
@@ -154,6 +163,8 @@ pub struct Scanner<'a, T> {
     centers: &'a [T],
     exact: Bench<'a, T>,
     rough: Option<(&'a Screen<T>, Bench<'a, f32>)>,
+    /// The batch in the screen's units, and then a row of zeros.
+    narrowed: Vec<f32>,
 }
 
 impl<'a, T: Real> Scanner<'a, T> {
@@ -163,14 +174,15 @@ impl<'a, T: Real> Scanner<'a, T> {
         screen: Option<&'a Screen<T>>,
     ) -> Result<Self> {
         let rough = screen.map(|screen| Ok((screen, Bench::new(points.d)?))).transpose()?;
-        Ok(Self { points, centers, exact: Bench::new(points.d)?, rough })
+        let narrowed = vec![0.0; screen.map_or(0, |_| (PANEL + 1) * points.d)];
+        Ok(Self { points, centers, exact: Bench::new(points.d)?, rough, narrowed })
     }
 
     /// The two least keys of each row.
     pub fn measure(&mut self, rows: &[u32], candidates: &[u32]) -> Result<Nearest<T>> {
         let bench = &mut self.exact;
         bench.choose(self.centers, candidates)?;
-        self.points.gather(rows, |place, row| bench.panel.set(place, row));
+        self.points.gather(rows, &mut bench.panel);
         self.points.keys(&bench.rows, &bench.panel, 0..PANEL, &mut bench.values);
         Ok(bench.nearest(rows.len(), candidates, &[]))
     }
@@ -182,7 +194,7 @@ impl<'a, T: Real> Scanner<'a, T> {
         candidates: &[u32],
         out: &mut [Bounded<T>],
     ) -> Result<()> {
-        if self.rough.is_some() && candidates.len() >= LEAST_SCREENED_CANDIDATES {
+        if self.rough.is_some() && is_worth_screening(self.points.d, candidates.len()) {
             return self.screen(rows, candidates, out);
         }
         let mut nearest = self.measure(rows, candidates)?;
@@ -214,36 +226,48 @@ impl<'a, T: Real> Scanner<'a, T> {
             return Ok(());
         };
         bench.choose(&screen.centers, candidates)?;
-        let (mut narrow, mut norms) = (vec![0.0; points.d], [0.0; PANEL]);
-        dispatch!(_simd => points.gather(rows, #[inline(always)] |place, row| {
-            screen.narrow(row, &mut narrow);
-            bench.panel.set(place, &narrow);
-        }));
-        narrow.fill(0.0);
-        squared_distances(&[&narrow], &bench.panel, 0..PANEL, &mut norms);
+        let (d, mut norms) = (points.d, [0.0; PANEL]);
+        dispatch!(_simd => for at in 0..rows.len() {
+            screen.narrow(points.row(rows[at] as usize), &mut self.narrowed[at * d..][..d]);
+        });
+        let narrowed: [&[f32]; PANEL + 1] = std::array::from_fn(|at| &self.narrowed[at * d..][..d]);
+        bench.panel.set_first(&narrowed[..rows.len()]);
+        squared_distances(&narrowed[PANEL..], &bench.panel, 0..PANEL, &mut norms);
         dot_products(&bench.rows, &bench.panel, 0..PANEL, &mut bench.values);
         let nearest = bench.nearest(rows.len(), candidates, &screen.norms);
 
+        // A value plus its point's `base` is a lower bound on the squared distance. Any candidate
+        // whose bound is not above the point's `ceiling` may be the nearest.
         let (unit, room) = (screen.scale.powi(-2), 1.0 + 8.0 * points.margin());
+        let floor = Points::<T>::least_distance().powi(2) / unit;
+        let (mut base, mut ceiling, mut is_clear) = ([0.0; PANEL], [0.0; PANEL], [false; PANEL]);
+        let (mut labels, mut own_norms) = ([0; PANEL], [0.0; PANEL]);
+        for at in 0..rows.len() {
+            labels[at] = candidates[nearest.place[at] as u32 as usize];
+            own_norms[at] = screen.norms[labels[at] as usize];
+        }
+        let (mut upper, mut lower) = ([T::ZERO; PANEL], [T::ZERO; PANEL]);
+        let (error, margin, tiny) = (screen.error, points.margin(), Points::<T>::least_distance());
+        dispatch!(_simd => for at in 0..PANEL {
+            base[at] = f64::from(norms[at]) * (1.0 - error) - SCREEN_FLOOR;
+            let doubt = error * (f64::from(norms[at]) + f64::from(own_norms[at])) + SCREEN_FLOOR;
+            let most = f64::from(nearest.first[at]) + base[at] + 2.1 * doubt;
+            let least = f64::from(nearest.second[at]) + base[at];
+            ceiling[at] = (most + floor) * room;
+            is_clear[at] = ceiling[at] < least;
+            upper[at] = T::from_f64((most * unit).sqrt() * (1.0 + margin) + tiny);
+            lower[at] = T::from_f64((least * unit).sqrt() * (1.0 - margin));
+        });
         let (mut doubtful, mut contenders) = (Vec::new(), Vec::new());
-        for (at, out) in out[..rows.len()].iter_mut().enumerate() {
-            // A value plus `base` is a lower bound on the squared distance.
-            let (label, norm) = (candidates[nearest.place[at] as usize], f64::from(norms[at]));
-            let base = norm * (1.0 - screen.error) - SCREEN_FLOOR;
-            let error = screen.error * (norm + f64::from(screen.norms[label as usize]));
-            let most = f64::from(nearest.first[at]) + base + 2.1 * (error + SCREEN_FLOOR);
-            let least = f64::from(nearest.second[at]) + base;
-            let upper = T::from_f64(points.upper_bound(most * unit));
-            let ceiling = (most + Points::<T>::least_distance().powi(2) / unit) * room;
-            if ceiling < least {
-                *out =
-                    Bounded { label, upper, lower: T::from_f64(points.lower_bound(least * unit)) };
+        for at in 0..rows.len() {
+            out[at] = Bounded { label: labels[at], upper: upper[at], lower: lower[at] };
+            if is_clear[at] {
                 continue;
             }
-            *out = Bounded { label, upper, lower: T::ZERO };
+            out[at].lower = T::ZERO;
             doubtful.push(at);
             for (line, &label) in bench.values.chunks_exact(PANEL).zip(candidates) {
-                if f64::from(line[at] + screen.norms[label as usize]) + base <= ceiling {
+                if f64::from(line[at] + screen.norms[label as usize]) + base[at] <= ceiling[at] {
                     contenders.push(label);
                 }
             }

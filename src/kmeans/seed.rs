@@ -67,9 +67,8 @@ impl<'a, T: Real> Seeder<'a, T> {
             return stride;
         }
         for first in span.clone().step_by(PANEL) {
-            for row in first..span.end.min(first + PANEL) {
-                scratch.panel.set(row - first, self.points.row(row));
-            }
+            let batch: [u32; PANEL] = std::array::from_fn(|at| (first + at) as u32);
+            self.points.gather(&batch[..PANEL.min(span.end - first)], &mut scratch.panel);
             self.points.keys(rows, &scratch.panel, 0..PANEL, part);
             for (line, part) in keys.chunks_mut(stride).zip(part.chunks(PANEL)).take(rows.len()) {
                 line[first - span.start..][..PANEL].copy_from_slice(part);
@@ -187,23 +186,24 @@ fn lower_and_sum<S: Simd, T: Real>(
     sums: &mut [f64],
 ) {
     let lanes = Lanes::<S, T>::COUNT;
-    for (least, keys) in least.chunks_exact_mut(lanes).zip(keys.chunks_exact(lanes)) {
-        Lanes::load(simd, least).min(Lanes::load(simd, keys)).store(least);
+    for at in (0..stride).step_by(lanes) {
+        Lanes::load(simd, &least[at..]).min(Lanes::load(simd, &keys[at..])).store(&mut least[at..]);
     }
-    for (sum, keys) in sums.iter_mut().zip(keys[stride..].chunks(stride)) {
+    let least = &least.as_chunks::<PANEL>().0[..stride / PANEL];
+    for trial in 0..sums.len() {
+        let keys = &keys[(trial + 1) * stride..].as_chunks::<PANEL>().0[..least.len()];
         let mut totals = [Lanes::splat(simd, T::ZERO); 2];
-        let pairs = least.chunks_exact(2 * lanes).zip(keys.chunks_exact(2 * lanes));
-        for (pair, (least, keys)) in pairs.enumerate() {
-            for v in 0..2 {
-                let mut key = Lanes::load(simd, &least[v * lanes..])
-                    .min(Lanes::load(simd, &keys[v * lanes..]));
+        for panel in 0..least.len() {
+            for v in 0..PANEL / lanes {
+                let key = Lanes::load(simd, &keys[panel][v * lanes..]);
+                let mut key = key.min(Lanes::load(simd, &least[panel][v * lanes..]));
                 if let Some(weights) = weights {
-                    let rest = weights.get((2 * pair + v) * lanes..).unwrap_or_default();
+                    let rest = weights.get(panel * PANEL + v * lanes..).unwrap_or_default();
                     key = key * Lanes::load_or(simd, rest, T::ZERO);
                 }
-                totals[v] = totals[v] + key;
+                totals[v % 2] = totals[v % 2] + key;
             }
         }
-        *sum = (totals[0] + totals[1]).sum().to_f64();
+        sums[trial] = (totals[0] + totals[1]).sum().to_f64();
     }
 }

@@ -19,15 +19,17 @@ from fastlinkage._inputs import (
     sample_weights,
 )
 from fastlinkage._limits import Call, Progress
-from fastlinkage._options import choice, integer, number, seed_of, warn
+from fastlinkage._options import RandomState, choice, integer, number, seed_of, warn
 from fastlinkage._results import Result
 
 Labels = NDArray[np.int64]
-RandomState = int | np.random.Generator | np.random.RandomState | None
 
 
 class Settings(NamedTuple):
-    """How the core runs. The defaults suit a method that makes many runs."""
+    """How the core runs. The defaults suit a method that makes many runs.
+
+    `init` may also be ``"breathing"``: ``"auto"`` without the restarts that it gives small inputs.
+    """
 
     seed: int
     init: str | NDArray[np.float64] = "k-means++"
