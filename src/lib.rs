@@ -18,4 +18,6 @@ pub mod mixture;
 
 pub mod dbscan;
 
+pub mod score;
+
 pub mod tendency;

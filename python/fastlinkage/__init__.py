@@ -1,6 +1,6 @@
 """Fast, exact clustering with SciPy's interface."""
 
-from fastlinkage import datasets, tendency
+from fastlinkage import datasets, metrics, tendency
 from fastlinkage._core import __version__
 from fastlinkage._distance import cdist, pdist, squareform
 from fastlinkage._hierarchy._cuts import cut_tree, fcluster
@@ -27,11 +27,13 @@ from fastlinkage._hierarchy._tree import is_valid_linkage
 from fastlinkage._limits import Cancelled, limits
 from fastlinkage._mixture._gaussian import GaussianMixtureResult, gaussian_mixture
 from fastlinkage._mixture._latent import LatentClassResult, latent_class
+from fastlinkage._partition._choose_k import ChooseKResult, choose_k
 from fastlinkage._partition._dbscan import DBSCANResult, dbscan, k_distances
 from fastlinkage._partition._kmeans import KMeansResult, kmeans
 
 __all__ = [
     "Cancelled",
+    "ChooseKResult",
     "DBSCANResult",
     "GaussianMixtureResult",
     "KMeansResult",
@@ -41,6 +43,7 @@ __all__ = [
     "average",
     "cdist",
     "centroid",
+    "choose_k",
     "complete",
     "cophenet",
     "cut_tree",
@@ -58,6 +61,7 @@ __all__ = [
     "linkage",
     "linkage_vector",
     "median",
+    "metrics",
     "mst",
     "optimal_leaf_ordering",
     "pdist",

@@ -10,6 +10,7 @@ mod distance;
 mod kmeans;
 mod linkage;
 mod mixture;
+mod score;
 mod tendency;
 mod tree;
 
@@ -22,6 +23,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     distance::register(module)?;
     linkage::register(module)?;
     kmeans::register(module)?;
+    score::register(module)?;
     tree::register(module)?;
     tendency::register(module)?;
     mixture::register(module)?;

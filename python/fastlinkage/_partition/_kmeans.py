@@ -72,14 +72,17 @@ def read_table(X: ArrayLike, call: Call, *, least_rows: int = 1) -> Floats:
     return observations(array, "X", call, least_rows=least_rows)
 
 
+def require_width(table: Floats, d: int) -> None:
+    if table.shape[1] != d:
+        raise ValueError(
+            f"X must have {d} columns, as the fitted data had, but has shape {table.shape}."
+        )
+
+
 def nearest_centers(call: Call, X: ArrayLike, centers: Floats, metric: str = "euclidean") -> Labels:
     """The `predict` of every method whose model is a set of centres."""
     table = read_table(X, call, least_rows=0)
-    if table.shape[1] != centers.shape[1]:
-        raise ValueError(
-            f"X must have {centers.shape[1]} columns, as the fitted data had, but has shape "
-            f"{table.shape}."
-        )
+    require_width(table, centers.shape[1])
     if not len(table):
         return np.empty(0, np.int64)
     table = clean(table, call, np.result_type(table, centers))

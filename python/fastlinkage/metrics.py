@@ -1,0 +1,203 @@
+"""Scores for a partition, and for the agreement of two.
+
+Labels may be of any hashable kind. Every distinct value is a cluster, -1 included, so drop the
+noise first where it should not count.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fastlinkage import _core
+from fastlinkage._data import Data, MetricLike, dissimilarities
+from fastlinkage._inputs import observations
+from fastlinkage._labels import label_codes
+from fastlinkage._limits import Call, Progress
+from fastlinkage._options import RandomState, integer, seed_of
+
+__all__ = [
+    "adjusted_rand_score",
+    "calinski_harabasz_score",
+    "davies_bouldin_score",
+    "silhouette_samples",
+    "silhouette_score",
+]
+
+
+def adjusted_rand_score(
+    a: Any, b: Any, *, n_threads: int | None = None, progress: Progress = False
+) -> float:
+    """How well two labellings agree: 1 for the same partition, and near 0 for unrelated ones.
+
+    This is the adjusted Rand index of Hubert and Arabie (1985). Pairs are counted exactly.
+
+    Parameters
+    ----------
+    a, b : (n,) sequences of hashable labels
+    n_threads, progress
+        See :func:`fastlinkage.limits`.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> fl.metrics.adjusted_rand_score(["x", "x", "y", "y"], [1, 1, 0, 0])
+    1.0
+    >>> fl.metrics.adjusted_rand_score([0, 0, 1, 1], [0, 1, 0, 1])
+    -0.5
+    """
+    with Call(n_threads, progress) as call:
+        first, second = label_codes(a, "a", call), label_codes(b, "b", call)
+        if len(first) != len(second):
+            raise ValueError(
+                f"a and b must label the same rows, but have {len(first)} and {len(second)} labels."
+            )
+        return _core.adjusted_rand(call, first, second)
+
+
+def silhouette_samples(
+    X: ArrayLike,
+    labels: Any,
+    *,
+    metric: MetricLike = "euclidean",
+    n_threads: int | None = None,
+    progress: Progress = False,
+    **metric_args: Any,
+) -> NDArray[np.float64]:
+    """The silhouette of each point (Rousseeuw, 1987), from -1 to 1.
+
+    It is (b - a) / max(a, b), where a is the point's mean distance to the rest of its cluster, and
+    b its least mean distance to another cluster. It is 0 for a point that is alone, or if a = b.
+    The time is quadratic, and the memory linear.
+
+    Parameters
+    ----------
+    X : array_like
+        Observations, a condensed distance vector, or with ``metric="precomputed"`` a square matrix.
+    labels : (n,) sequence of hashable labels
+        With from 2 to n - 1 distinct values.
+    metric : str or callable
+        Any metric of :func:`fastlinkage.pdist`, with its `p`, `w`, `V` or `VI` in `metric_args`.
+    n_threads, progress
+        See :func:`fastlinkage.limits`.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> fl.metrics.silhouette_samples([[0], [1], [5]], [0, 0, 1])
+    array([0.8 , 0.75, 0.  ])
+    """
+    with Call(n_threads, progress) as call:
+        data = dissimilarities(X, "X", metric, metric_args, call)
+        return _core.silhouettes(call, data, _row_labels(labels, data.rows, call))
+
+
+def silhouette_score(
+    X: ArrayLike,
+    labels: Any,
+    *,
+    metric: MetricLike = "euclidean",
+    sample_size: int | None = None,
+    n_threads: int | None = None,
+    progress: Progress = False,
+    random_state: RandomState = None,
+    **metric_args: Any,
+) -> float:
+    """The mean of :func:`silhouette_samples`, which describes the parameters. Higher is better.
+
+    With `sample_size`, it is the score of that many rows, drawn under `random_state`.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> X = [[0], [1], [2], [10], [11], [12]]
+    >>> round(fl.metrics.silhouette_score(X, [0, 0, 0, 1, 1, 1]), 7)
+    0.8656566
+    """
+    with Call(n_threads, progress) as call:
+        size = None if sample_size is None else integer(sample_size, "sample_size", least=3)
+        data = dissimilarities(X, "X", metric, metric_args, call)
+        codes = _row_labels(labels, data.rows, call)
+        if size is not None and size < data.rows:
+            random = np.random.default_rng(seed_of(random_state))
+            rows = np.sort(random.choice(data.rows, size, replace=False))
+            data, codes = _subset(data, rows, call), codes[rows]
+        return float(_core.silhouettes(call, data, codes).mean())
+
+
+def calinski_harabasz_score(
+    X: ArrayLike, labels: Any, *, n_threads: int | None = None, progress: Progress = False
+) -> float:
+    """The variance between the clusters over that within them. Higher is better.
+
+    With B and W the two sums of squares, it is (B / (k - 1)) / (W / (n - k)) (Caliński and
+    Harabasz, 1974). If W is 0 it is 1, as in scikit-learn.
+
+    Parameters
+    ----------
+    X : (n, d) array_like
+    labels : (n,) sequence of hashable labels
+        With from 2 to n - 1 distinct values.
+    n_threads, progress
+        See :func:`fastlinkage.limits`.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> fl.metrics.calinski_harabasz_score([[0], [2], [10], [12]], [0, 0, 1, 1])
+    50.0
+    """
+    with Call(n_threads, progress) as call:
+        return _dispersion_score(call, X, labels, "calinski_harabasz")
+
+
+def davies_bouldin_score(
+    X: ArrayLike, labels: Any, *, n_threads: int | None = None, progress: Progress = False
+) -> float:
+    """How much each cluster resembles the one most like it, on average. Lower is better.
+
+    Two clusters resemble each other by the sum of their mean radii, over the distance between
+    their means (Davies and Bouldin, 1979). Pairs with the same mean are left out, as in
+    scikit-learn. The parameters are those of :func:`calinski_harabasz_score`.
+
+    Examples
+    --------
+    >>> import fastlinkage as fl
+    >>> fl.metrics.davies_bouldin_score([[0], [2], [10], [12]], [0, 0, 1, 1])
+    0.2
+    """
+    with Call(n_threads, progress) as call:
+        return _dispersion_score(call, X, labels, "davies_bouldin")
+
+
+def _dispersion_score(call: Call, X: ArrayLike, labels: Any, name: str) -> float:
+    table = observations(X, "X", call)
+    return _core.dispersion_score(call, table, _row_labels(labels, len(table), call), name)
+
+
+def _row_labels(labels: Any, n_rows: int, call: Call) -> NDArray[np.int64]:
+    codes = label_codes(labels, "labels", call)
+    if len(codes) != n_rows:
+        raise ValueError(
+            f"labels must have one label for each of the {n_rows} rows of X, but has {len(codes)}."
+        )
+    return codes
+
+
+def _subset(data: Data, rows: NDArray[np.int64], call: Call) -> Data:
+    """The data of some rows, which must ascend."""
+    size, values = len(rows), data.values
+    if data.metric is not None:
+        _core.column_ranges(call, values, data.argument)  # a bad value is named by its own row
+        call.hold(size * values[0].nbytes)
+        values = values[rows]
+    elif values.ndim == 2:
+        call.hold(size * size * values.itemsize)
+        values = values[np.ix_(rows, rows)]
+    else:
+        call.hold(size * size * values.itemsize)
+        offsets = rows * (2 * data.rows - rows - 3) // 2 - 1
+        values = np.concatenate([values[offsets[i] + rows[i + 1 :]] for i in range(size)])
+    return data._replace(values=values, rows=size)

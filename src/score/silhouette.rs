@@ -1,0 +1,168 @@
+//! Silhouettes (Rousseeuw, 1987) under any metric, with each pair measured once, in linear memory.
+//!
+//! Points are sorted by cluster, and bands of them are swept in turn against all later points.
+//! Every point therefore meets the others in sorted order, and needs one running sum, which it
+//! closes at the end of each cluster.
+
+use std::ops::Range;
+
+use crate::distance::{Arithmetic, Data, PANEL, Panels, Space};
+use crate::runtime::{Context, Lanes, Result, Simd, dispatch, filled};
+
+/// The points in a band, and the later points in one of its tasks.
+const BAND: usize = 4 * PANEL;
+const SPAN: usize = 16 * PANEL;
+
+#[derive(Clone, Copy)]
+struct Tally {
+    cluster: u32,
+    /// The summed distance to its own cluster, and the least mean distance to another.
+    own: f64,
+    other: f64,
+}
+
+struct Sweep<'a> {
+    space: &'a Space<'a, f64>,
+    panels: Panels<f64>,
+    /// The cluster at each sorted place, and where each cluster starts.
+    clusters: Vec<u32>,
+    starts: Vec<usize>,
+}
+
+impl Sweep<'_> {
+    fn size(&self, cluster: u32) -> usize {
+        self.starts[cluster as usize + 1] - self.starts[cluster as usize]
+    }
+
+    /// The clusters that these places are in.
+    fn clusters_in(&self, places: &Range<usize>) -> Range<usize> {
+        self.clusters[places.start] as usize..self.clusters[places.end - 1] as usize + 1
+    }
+
+    /// Takes the running sums as complete for `cluster`, and clears them.
+    fn close(&self, cluster: u32, sums: &mut [f64], tallies: &mut [Tally]) {
+        let size = self.size(cluster) as f64;
+        for (sum, tally) in sums.iter_mut().zip(tallies) {
+            if tally.cluster == cluster {
+                tally.own = *sum;
+            } else if *sum / size < tally.other {
+                tally.other = *sum / size;
+            }
+            *sum = 0.0;
+        }
+    }
+
+    /// Returns the sums from the band's `rows` to each cluster of the span, cluster by cluster, and
+    /// adds to the running `sums` of the span's points.
+    fn measure(
+        &self,
+        ctx: Context<'_>,
+        (band, rows): (usize, &[&[f64]]),
+        span: Range<usize>,
+        sums: &mut [f64],
+        tallies: &mut [Tally],
+    ) -> Result<Vec<f64>> {
+        let clusters = self.clusters_in(&span);
+        let mut totals = vec![0.0; clusters.len() * rows.len()];
+        self.space.sweep(ctx, rows, &self.panels, span.clone(), &mut |r, first, keys| {
+            let (place, places) = (band + r, first..first + keys.len());
+            self.space.finish(keys);
+            if places.contains(&place) {
+                keys[place - first] = 0.0;
+            }
+            let here = first - span.start..places.end - span.start;
+            dispatch!(simd => for cluster in self.clusters_in(&places) {
+                let part = self.starts[cluster].max(first) - first
+                    ..self.starts[cluster + 1].min(places.end) - first;
+                let sums = &mut sums[here.clone()][part.clone()];
+                totals[(cluster - clusters.start) * rows.len() + r] += add(simd, &keys[part], sums);
+            });
+            let cluster = self.clusters[place];
+            if place + 1 == self.starts[cluster as usize + 1] {
+                self.close(cluster, &mut sums[here.clone()], &mut tallies[here]);
+            }
+        })?;
+        Ok(totals)
+    }
+}
+
+/// Adds each distance to its sum, and returns their total.
+#[inline(always)]
+fn add<S: Simd>(simd: S, distances: &[f64], sums: &mut [f64]) -> f64 {
+    let (lanes, mut total) = (Lanes::<S, f64>::COUNT, Lanes::splat(simd, 0.0));
+    let (whole, sums) = (distances.len() / lanes * lanes, &mut sums[..distances.len()]);
+    for vector in 0..whole / lanes {
+        let span = vector * lanes..(vector + 1) * lanes;
+        let (distance, sums) = (Lanes::load(simd, &distances[span.clone()]), &mut sums[span]);
+        (Lanes::load(simd, sums) + distance).store(sums);
+        total = total + distance;
+    }
+    let mut total = total.sum();
+    for at in whole..distances.len() {
+        sums[at] += distances[at];
+        total += distances[at];
+    }
+    total
+}
+
+/// Each point's silhouette. The labels must use each of `0..k`, and k must be at least 2.
+pub fn silhouettes(ctx: Context<'_>, data: Data<'_>, labels: &[i64], k: usize) -> Result<Vec<f64>> {
+    let n = data.rows();
+    let need = 2 * Panels::<f64>::bytes(n, data.width()) + (56 * n + 8 * BAND * k) as u64;
+    ctx.reserve(need, "score a sample, with sample_size")?;
+    let space = data.space::<f64>(ctx, Arithmetic::Fastest)?;
+    let mut starts = filled(k + 1, 0)?;
+    for &label in labels {
+        starts[label as usize + 1] += 1;
+    }
+    for cluster in 0..k {
+        starts[cluster + 1] += starts[cluster];
+    }
+    let (mut order, mut clusters, mut next) = (filled(n, 0u32)?, filled(n, 0u32)?, starts.clone());
+    for (row, &label) in labels.iter().enumerate() {
+        let place = &mut next[label as usize];
+        (order[*place], clusters[*place]) = (row as u32, label as u32);
+        *place += 1;
+    }
+    let tally = |&cluster| Tally { cluster, own: 0.0, other: f64::INFINITY };
+    let (mut tallies, mut sums) = (clusters.iter().map(tally).collect::<Vec<_>>(), filled(n, 0.0)?);
+    let panels = space.pack(ctx, n, |place| order[place] as usize)?;
+    let sweep = Sweep { space: &space, panels, clusters, starts };
+
+    ctx.stage(1.0, (0..n).step_by(BAND).map(|band| n - band).sum());
+    for band in (0..n).step_by(BAND) {
+        let end = n.min(band + BAND);
+        let rows: Vec<_> = order[band..end].iter().map(|&row| space.row(row as usize)).collect();
+        let (own_sums, later_sums) = sums[band..].split_at_mut(end - band);
+        let (own_tallies, later_tallies) = tallies[band..].split_at_mut(end - band);
+        sweep.measure(ctx, (band, &rows), band..end, own_sums, own_tallies)?;
+        let span = |task: usize| end + task * SPAN..n.min(end + (task + 1) * SPAN);
+        let mut totals = vec![Vec::new(); (n - end).div_ceil(SPAN)];
+        let tasks = later_sums.chunks_mut(SPAN).zip(later_tallies.chunks_mut(SPAN));
+        let shared = ctx.for_work((n - end) * BAND * space.cost());
+        shared.for_items(
+            tasks.zip(&mut totals).enumerate(),
+            |(task, ((sums, tallies), totals))| {
+                *totals = sweep.measure(ctx, (band, &rows), span(task), sums, tallies)?;
+                Ok(())
+            },
+        )?;
+        for (task, totals) in totals.iter().enumerate() {
+            for (cluster, totals) in sweep.clusters_in(&span(task)).zip(totals.chunks(rows.len())) {
+                own_sums.iter_mut().zip(totals).for_each(|(sum, total)| *sum += total);
+                if sweep.starts[cluster + 1] <= span(task).end {
+                    sweep.close(cluster as u32, own_sums, own_tallies);
+                }
+            }
+        }
+        ctx.advance(n - band);
+    }
+
+    for (tally, &row) in tallies.iter().zip(&order) {
+        let mates = sweep.size(tally.cluster) - 1;
+        let (own, other) = (tally.own / mates as f64, tally.other);
+        sums[row as usize] =
+            if mates == 0 || own == other { 0.0 } else { (other - own) / own.max(other) };
+    }
+    Ok(sums)
+}

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+
+import fastlinkage as fl
+from tests.oracles import shapes
+
+CURVES = ["gap", "krzanowski_lai", "elbow", "silhouette", "calinski_harabasz"]
+
+
+def four_groups(n=200, d=4):
+    return shapes.noise(n, d) + 12 * np.eye(4, d)[np.arange(n) % 4]
+
+
+@pytest.mark.parametrize("method", CURVES)
+def test_four_plain_groups_are_found(method):
+    result = fl.choose_k(four_groups(), method, k_values=range(1, 9), random_state=0)
+    assert (result.n_clusters, result.method) == (4, method)
+    assert result.k_values.tolist() == list(range(1, 9))
+    assert result.scores.shape == (8,)
+
+
+@pytest.mark.parametrize("reference", ["pca", "box", "permutation"])
+def test_the_gap_answers_one_without_groups_and_two_with_two(reference):
+    options = {"k_values": range(1, 5), "reference": reference, "random_state": 0}
+    X = shapes.noise(300, 4)
+    if reference == "permutation":  # then the data is one more reference, and 1 is only likely
+        assert (np.abs(fl.choose_k(X, **options).scores) < 0.05).all()
+    else:
+        assert fl.choose_k(X, **options).n_clusters == 1
+    X[:150] += 8
+    result = fl.choose_k(X, **options)
+    assert result.n_clusters == 2
+    assert (result.standard_errors > 0).all()
+
+
+def test_only_the_principal_axes_see_that_a_diagonal_streak_is_one_group():
+    X = np.linspace(0, 1, 200)[:, None] + 0.02 * shapes.noise(200, 3)
+    assert fl.choose_k(X, k_values=range(1, 5), random_state=0).n_clusters == 1
+    with pytest.warns(RuntimeWarning, match="largest k tried"):
+        assert fl.choose_k(X, k_values=range(1, 5), reference="box", random_state=0).n_clusters == 4
+
+
+def test_the_curves_follow_their_formulas():
+    X = np.array([[0], [1], [2], [10], [11], [12], [30], [31.0]])
+    W = {1: 1054.875, 2: 154.5, 3: 4.5, 4: 3.0, 5: 1.5}
+
+    def scores(method):
+        return fl.choose_k(X, method, k_values=[2, 3, 4], n_init=5, random_state=0).scores
+
+    def fall(k):
+        return (k - 1) ** 2 * W[k - 1] - k**2 * W[k]
+
+    ks = (2, 3, 4)
+    assert scores("hartigan") == pytest.approx([(W[k] / W[k + 1] - 1) * (7 - k) for k in ks])
+    assert scores("krzanowski_lai") == pytest.approx([abs(fall(k) / fall(k + 1)) for k in ks])
+    assert scores("elbow") == pytest.approx([0, np.log(np.sqrt(W[2] * W[4]) / W[3]), 0])
+    labels = [0, 0, 0, 1, 1, 1, 2, 2]
+    assert scores("silhouette")[1] == pytest.approx(fl.metrics.silhouette_score(X, labels))
+    expected = fl.metrics.calinski_harabasz_score(X, labels)
+    assert scores("calinski_harabasz")[1] == pytest.approx(expected)
+    assert fl.choose_k(X, "hartigan", random_state=0).n_clusters == 3
+
+
+@pytest.mark.parametrize(("n", "k"), [(2, 1), (200, 10), (5000, 50)])
+def test_the_rule_of_thumb(n, k):
+    assert fl.choose_k(shapes.noise(n, 1), "rule_of_thumb").n_clusters == k
+
+
+@pytest.mark.parametrize("method", [*CURVES, "hartigan"])
+def test_few_distinct_points(method):
+    options = {"k_values": range(1, 7), "random_state": 0}
+    assert fl.choose_k(np.ones((20, 2)), method, **options).n_clusters == 1
+    assert fl.choose_k([[1.0, 2.0]], method).n_clusters == 1
+    assert fl.choose_k(np.repeat(np.eye(3), 30, axis=0), method, **options).n_clusters == 3
+
+
+@pytest.mark.parametrize(
+    ("k_values", "message"),
+    [
+        (5, "must list"),
+        ([], "is empty"),
+        ([0, 1], "at least 1"),
+        ([2.5], "integer"),
+        ([201], "200"),
+    ],
+)
+def test_bad_candidates_are_named(k_values, message):
+    with pytest.raises((TypeError, ValueError), match=f"k_values.*{message}"):
+        fl.choose_k(four_groups(), k_values=k_values)
