@@ -205,7 +205,7 @@ def test_bad_arguments_are_named(options, message):
 
 def test_bad_new_rows_are_named():
     fit = fl.gaussian_mixture(SIX, 1)
-    with pytest.raises(ValueError, match="2 columns, but the mixture was fitted on 1"):
+    with pytest.raises(ValueError, match="must have 1 columns"):
         fit.predict([[1, 2]])
     with pytest.raises(ValueError, match="row 1, column 0"):
         fit.score_samples([[1], [np.inf]])

@@ -15,7 +15,7 @@ from fastlinkage._mixture._em import Answers, Array, Plan, Run
 from fastlinkage._mixture._starts import Starts, given_parameters
 from fastlinkage._mixture._units import Gaussians, Units, leave_covariances, measure
 from fastlinkage._options import RandomState, choice, number, seed_of, warn
-from fastlinkage._partition._kmeans import read_table
+from fastlinkage._partition._kmeans import Settings, read_table, require_width
 from fastlinkage._results import Result
 
 COVARIANCE_TYPES = ("full", "tied", "diag", "spherical")
@@ -93,11 +93,7 @@ class GaussianMixtureResult(Result):
     def _answer(self, X: ArrayLike, wanted: str, call: Call) -> Answers:
         with call:
             table, (k, d) = observations(X, "X", call, least_rows=0), self.means.shape
-            if table.shape[1] != d:
-                raise ValueError(
-                    f"X has {table.shape[1]} columns, but the mixture was fitted on {d}. Pass the "
-                    f"same columns, in the same order."
-                )
+            require_width(table, d)
             _core.column_ranges(call, table, "X")
             out = _em.answers(call, len(table), k, wanted)
             model = Gaussians(*self._model).copy()
@@ -215,7 +211,9 @@ def fit(
 
     def attempt(begin: float, end: float) -> Run[tuple[Gaussians, NDArray[np.bool_]]]:
         call.stage(begin, begin)
-        model = starts.draw(rng)
+        # The best partition comes first. Later runs are there to try other ones.
+        init = "auto" if begin == plan.span[0] else "k-means++"
+        model = starts.draw(Settings(seed_of(rng), init))
         call.stage(begin + _STARTING * (end - begin), end)
         history, converged, flat = _core.gaussian_em(
             call, rows, units, model, plan.steps, spread.least

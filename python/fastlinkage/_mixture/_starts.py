@@ -13,7 +13,6 @@ from fastlinkage._inputs import Floats, finite_array, require
 from fastlinkage._limits import Call
 from fastlinkage._mixture._em import Array, Plan, Steps, answers
 from fastlinkage._mixture._units import Gaussians, Spread, alike, enter_covariances
-from fastlinkage._options import seed_of
 from fastlinkage._partition._kmeans import Settings, fit_each
 
 # k-means also sees standardised columns once their deviations differ by this factor.
@@ -53,10 +52,10 @@ class Starts(NamedTuple):
     spread: Spread
     given: Given
 
-    def draw(self, rng: np.random.Generator) -> Gaussians:
+    def draw(self, settings: Settings) -> Gaussians:
         weights, means, covariances = self.given
         if means is None:
-            trials = [self._from_partition(*partition) for partition in self._partitions(rng)]
+            trials = [self._from_partition(*partition) for partition in self._partitions(settings)]
             start = max(trials, key=lambda trial: trial[0])[1]
         elif weights is None or covariances is None:
             start = self._around(means)
@@ -86,7 +85,7 @@ class Starts(NamedTuple):
         weights = np.maximum(model.weights, 1 / len(self.X))
         return model._replace(weights=weights / weights.sum())
 
-    def _partitions(self, rng: np.random.Generator) -> Iterator[tuple[Array, NDArray[np.int64]]]:
+    def _partitions(self, settings: Settings) -> Iterator[tuple[Array, NDArray[np.int64]]]:
         """k-means on the columns as they are, and standardised.
 
         Neither is always better: a column may be wide because of its unit, or because the groups
@@ -96,7 +95,7 @@ class Starts(NamedTuple):
         if self.plan.k == 1:
             yield units.enter(self.X[:1].astype(float)), np.zeros(len(self.X), np.int64)
             return
-        centers, labels = self._kmeans(self.X, rng)
+        centers, labels = self._kmeans(self.X, settings)
         yield units.enter(centers), labels
         deviations = np.sqrt(variances)
         if np.ptp((np.log(deviations) - np.log(units.scale))[least >= 0]) > np.log(_UNEVEN):
@@ -104,12 +103,11 @@ class Starts(NamedTuple):
             standardised = np.subtract(self.X, units.origin)
             standardised *= units.scale
             standardised /= deviations
-            centers, labels = self._kmeans(standardised, rng)
+            centers, labels = self._kmeans(standardised, settings)
             self.call.held -= standardised.nbytes
             del standardised
             yield centers * deviations, labels
 
-    def _kmeans(self, X: Floats, rng: np.random.Generator) -> tuple[Array, NDArray[np.int64]]:
-        settings = Settings(seed_of(rng), init="auto")
+    def _kmeans(self, X: Floats, settings: Settings) -> tuple[Array, NDArray[np.int64]]:
         (fit,) = fit_each(self.call, X, [self.plan.k], settings, self.plan.steps.sample_weights)
         return fit.centers, fit.labels

@@ -1,6 +1,7 @@
 """Rules for the number of clusters.
 
-A rule is a function from a `Search` to a `Choice`, listed in `_RULES`.
+A rule is a function from a `Search` to a `Choice`, listed in `_RULES`. The information criteria
+fit mixtures instead, in `_mixture._criteria`.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from fastlinkage._data import Data
 from fastlinkage._inputs import Floats
 from fastlinkage._limits import Call, Progress
 from fastlinkage._metrics import resolve_metric
+from fastlinkage._mixture._criteria import CRITERIA, family, lowest
 from fastlinkage._options import RandomState, choice, integer, seed_of, warn
 from fastlinkage._partition._kmeans import Settings, fit_each, read_table
 from fastlinkage._partition._units import unit_table
@@ -26,6 +28,7 @@ Curve = NDArray[np.float64]
 Counts = NDArray[np.int64]
 
 _DEFAULT_LARGEST_K = 20
+_DEFAULT_LARGEST_MIXTURE = 10
 _HARTIGAN_THRESHOLD = 10
 # Fits that one call of the core makes, and so the label arrays that are held at once.
 _FITS_AT_ONCE = 8
@@ -216,7 +219,9 @@ def choose_k(
     k_values: Iterable[int] | None = None,
     reference: str = "pca",
     n_references: int = 10,
-    n_init: int = 1,
+    model: str | None = None,
+    covariance_type: str = "full",
+    n_init: int | None = None,
     n_threads: int | None = None,
     progress: Progress = False,
     random_state: RandomState = None,
@@ -237,15 +242,23 @@ def choose_k(
         - ``"elbow"``: where log W(k) lies farthest below the line between its ends.
         - ``"silhouette"``, ``"calinski_harabasz"``: the highest score.
         - ``"rule_of_thumb"``: the nearest to √(n/2).
+        - ``"aic"``, ``"bic"``: the mixture with the lowest information criterion. A fit with a
+          collapsed component is passed over.
     k_values : iterable of int, optional
-        The candidates. By default 1 to 20, but at most n/2; for the rule of thumb, 1 to √n + 1.
+        The candidates. By default 1 to 20, but at most n/2; for the rule of thumb, 1 to √n + 1,
+        and for mixtures up to 10.
     reference : {"pca", "box", "permutation"}
         The gap's data without clusters: uniform in the box along the principal axes, uniform in
         the box along the columns, or `X` with each column shuffled.
     n_references : int
         How many such sets to draw.
-    n_init : int
-        The starts of each fit.
+    model : {"gaussian_mixture", "latent_class"}, optional
+        The mixture for ``"aic"`` and ``"bic"``, by default the first. For the second, `X` holds
+        categorical answers.
+    covariance_type : str
+        As for :func:`gaussian_mixture`.
+    n_init : int, optional
+        The starts of each fit. By default 1, and 5 for latent classes.
     n_threads, progress, random_state
         As for :func:`kmeans`.
 
@@ -274,30 +287,42 @@ def choose_k(
     2
     """
     with Call(n_threads, progress) as call:
-        rule = _RULES[choice(method, "method", _RULES)]
-        table = read_table(X, call)
-        search = Search(
-            call,
-            table,
-            _candidates(k_values, len(table), method),
-            seed_of(random_state),
-            integer(n_init, "n_init", least=1),
-            choice(reference, "reference", ("pca", "box", "permutation")),
-            integer(n_references, "n_references", least=2),
-        )
-        place, scores, standard_errors = rule(search)
-    k = int(search.k_values[place])
-    if k == search.k_values[-1] < len(table):
+        choice(method, "method", (*_RULES, *CRITERIA))
+        starts = None if n_init is None else integer(n_init, "n_init", least=1)
+        if method in CRITERIA:
+            mixtures = family(call, X, model, covariance_type, seed_of(random_state))
+            n, counts = mixtures.rows, _candidates(k_values, mixtures.rows, method)
+            chosen = Choice(*lowest(call, mixtures, method, counts.tolist(), starts))
+        elif model is not None or covariance_type != "full":
+            raise ValueError(
+                f'model and covariance_type need the method "aic" or "bic", but it is {method!r}.'
+            )
+        else:
+            table = read_table(X, call)
+            n, counts = len(table), _candidates(k_values, len(table), method)
+            search = Search(
+                call,
+                table,
+                counts,
+                seed_of(random_state),
+                starts or 1,
+                choice(reference, "reference", ("pca", "box", "permutation")),
+                integer(n_references, "n_references", least=2),
+            )
+            chosen = _RULES[method](search)
+    k = int(counts[chosen.place])
+    if k == counts[-1] < n:
         warn(
             f"The {method} method chose {k}, the largest k tried, so a larger one may be better. "
             f"Pass k_values that go further."
         )
-    return ChooseKResult(k, search.k_values, scores, standard_errors, method)
+    return ChooseKResult(k, counts, chosen.scores, chosen.standard_errors, method)
 
 
 def _candidates(k_values: Iterable[int] | None, n: int, method: str) -> Counts:
     if k_values is None:
-        usual = min(_DEFAULT_LARGEST_K, max(n // 2, 2))
+        largest = _DEFAULT_LARGEST_MIXTURE if method in CRITERIA else _DEFAULT_LARGEST_K
+        usual = min(largest, max(n // 2, 2))
         k_values = range(1, min(math.isqrt(n) + 1 if method == "rule_of_thumb" else usual, n) + 1)
     if not isinstance(k_values, Iterable) or getattr(k_values, "ndim", 1) != 1:
         raise TypeError(

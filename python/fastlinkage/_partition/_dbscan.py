@@ -13,6 +13,7 @@ from fastlinkage._inputs import Floats, observations, sample_weights
 from fastlinkage._limits import Call, Progress
 from fastlinkage._metrics import Metric
 from fastlinkage._options import integer, number
+from fastlinkage._partition._kmeans import require_width
 from fastlinkage._results import Result
 from fastlinkage._strings import Text, read_strings
 
@@ -55,11 +56,7 @@ class DBSCANResult(Result):
             else:
                 table, text = read_strings(X, "X", Text(*metric.text), call)
                 metric = metric._replace(text=text)
-            if table.shape[1] != self._cores.shape[1]:
-                raise ValueError(
-                    f"X must have {self._cores.shape[1]} columns, as the fitted data had, but has "
-                    f"shape {table.shape}."
-                )
+            require_width(table, self._cores.shape[1])
             call.hold(16 * len(table) + 8 * len(self._cores))
             nearest = np.empty(len(table), np.int64)
             if len(table):
