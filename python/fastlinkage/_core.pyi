@@ -160,3 +160,25 @@ def dbscan_predict(
     out: NDArray[np.int64],
 ) -> None: ...
 def k_distances(call: Call, data: Data, k: int, out: NDArray[np.float64]) -> None: ...
+
+# chunks
+def kmeans_tally(
+    call: Call,
+    x: Floats,
+    weights: NDArray[np.float64] | None,
+    labels: NDArray[np.int64],
+    centers: NDArray[np.float64],
+    scale: float,
+) -> tuple[
+    NDArray[np.float64],
+    NDArray[np.float64],
+    NDArray[np.float64],
+    NDArray[np.float64],
+    NDArray[np.int64],
+]: ...
+def spanning_forest(
+    call: Call, ends: NDArray[np.int64], lengths: NDArray[np.float64], n: int
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]: ...
+def linkage_of_tree(
+    call: Call, ends: NDArray[np.int64], lengths: NDArray[np.float64]
+) -> NDArray[np.float64]: ...

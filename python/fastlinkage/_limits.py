@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple, Self
 
-from fastlinkage import _core
+from fastlinkage import _core, _turns
 from fastlinkage._options import integer, number, optional_import
 
 Progress = bool | Callable[[int, int], object] | None
@@ -88,6 +88,7 @@ def limits(
     max_memory : int or str, optional
         What a call may allocate, in bytes or as ``"2GB"``. Its input does not count. By default
         half of the machine's, the container's or the address space's limit, whichever is least.
+        Calls that run at once with the same value share it, and wait for their turn.
     timeout : float, optional
         Seconds from the start of the block, after which calls raise `TimeoutError`.
     cancel : threading.Event, optional
@@ -119,10 +120,25 @@ def limits(
         _current.reset(token)
 
 
+def current_limits() -> _Limits:
+    return _current.get()
+
+
 class Call:
     """One public call: its limits and its progress. Every kernel of the core takes it first."""
 
-    __slots__ = ("_bar", "_done", "_limits", "_report", "_span", "held", "max_memory", "n_threads")
+    __slots__ = (
+        "_bar",
+        "_claim",
+        "_done",
+        "_is_holding",
+        "_limits",
+        "_report",
+        "_span",
+        "held",
+        "max_memory",
+        "n_threads",
+    )
 
     def __init__(
         self, n_threads: int | None = None, progress: Progress = False, max_memory: Memory = None
@@ -131,6 +147,8 @@ class Call:
         self.n_threads = outer.n_threads if n_threads is None else _threads(n_threads)
         self.max_memory = outer.max_memory if max_memory is None else _bytes(max_memory)
         self.held = 0
+        self._claim: _turns.Claim | None = None
+        self._is_holding = False
         self._span = (0.0, 1.0)
         self._done = 0
         self._bar: Any = None
@@ -152,6 +170,9 @@ class Call:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if self._claim is not None:
+            _turns.release(self._claim)
+            self._claim = None
         if self._report is not None and kind is None:
             self._report(_PROGRESS_STEPS, _PROGRESS_STEPS)
         if self._bar is not None:
@@ -173,6 +194,8 @@ class Call:
 
         Returns whether anything, Ctrl-C included, could come of polling again.
         """
+        if self._claim is not None:
+            self._claim.is_preparing = False
         _, _, deadline, events = self._limits
         if any(event.is_set() for event in events):
             raise Cancelled("The cancel event of fastlinkage.limits() was set.")
@@ -192,9 +215,19 @@ class Call:
         # A small array cannot hurt. Leaving it to the kernel's own plan lets the refusal state
         # the need of the whole call.
         if n_bytes >= _UNQUERIED_BYTES:
-            self.reserve(n_bytes)
+            self._is_holding = True
+            try:
+                self.reserve(n_bytes)
+            finally:
+                self._is_holding = False
         self.held += n_bytes
 
+    def admit(self, n_bytes: int, shared: int) -> None:
+        """Wait until the call may have this much in all. The core asks, once it knows it fits."""
+        if self._claim is None:
+            self._claim = _turns.Claim(self.max_memory)
+        _turns.acquire(self._claim, n_bytes, shared, self.poll, is_preparing=self._is_holding)
+
     def reserve(self, n_bytes: int) -> None:
-        """Raise `MemoryError` unless this much more fits the budget and is free."""
+        """Raise `MemoryError` unless this much more fits the budget and, in its turn, is free."""
         _core.reserve(self, min(n_bytes, _MOST_BYTES))

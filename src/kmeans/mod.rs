@@ -11,6 +11,7 @@ mod lloyd;
 mod points;
 mod scan;
 mod seed;
+mod tally;
 mod units;
 
 use crate::distance::{Floats, PANEL, Table};
@@ -19,6 +20,7 @@ use audit::is_lower;
 use lloyd::Lloyd;
 use points::Points;
 use seed::Seeder;
+pub use tally::{Tally, tally};
 use units::Units;
 
 /// Up to this many values, whole runs are shared among the threads, and not their iterations.

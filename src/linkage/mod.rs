@@ -26,5 +26,6 @@ mod shortlisted;
 mod square;
 mod stored;
 
+pub use dendrogram::dendrogram;
 pub use method::{Algorithm, Method};
 pub use route::{Input, Linkage, Options, linkage};

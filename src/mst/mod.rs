@@ -2,9 +2,11 @@
 
 mod boruvka;
 mod forest;
+mod kruskal;
 mod prim;
 
 pub use forest::Forest;
+pub use kruskal::kruskal;
 
 use crate::distance::{Arithmetic, Data, MetricKind, Panels, SCIPY_ROWS};
 use crate::neighbors::Index;

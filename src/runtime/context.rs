@@ -7,7 +7,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use super::budget::Budget;
+use super::budget::{Budget, Gate};
 use super::team::Team;
 use super::watch::{Observer, Watch};
 use super::{Error, Result, default_threads};
@@ -29,6 +29,7 @@ pub struct Limits {
 pub struct Call<'a> {
     threads: usize,
     budget: Budget,
+    gate: Option<Gate<'a>>,
     watch: Watch<'a>,
     team: OnceLock<Arc<Team>>,
 }
@@ -38,9 +39,16 @@ impl<'a> Call<'a> {
         Self {
             threads: limits.n_threads.unwrap_or_else(default_threads).clamp(1, MOST_THREADS),
             budget: Budget { max_memory: limits.max_memory, held: limits.held },
+            gate: None,
             watch: Watch::new(observer),
             team: OnceLock::new(),
         }
+    }
+
+    #[must_use]
+    pub fn with_gate(mut self, gate: Gate<'a>) -> Self {
+        self.gate = Some(gate);
+        self
     }
 
     pub fn context(&'a self) -> Context<'a> {
@@ -113,9 +121,12 @@ impl Context<'_> {
         self.call.budget.fits(need)
     }
 
-    /// States the call's peak need, before any work. `advice` completes "Allow it, or …".
+    /// States the call's peak need, before any work, and waits for its turn to have it. `advice`
+    /// completes "Allow it, or …".
     pub fn reserve(self, need: u64, advice: &'static str) -> Result<()> {
-        self.call.budget.reserve(need, advice)
+        // Helpers never wait: what their tasks need is part of the caller's plan.
+        let gate = self.call.gate.filter(|_| self.call.watch.is_on_callers_thread());
+        self.call.budget.reserve(need, advice, gate)
     }
 
     /// Runs tasks `0..count`. Inside another task they run in order on that task's thread.

@@ -49,11 +49,15 @@ impl<'a> Watch<'a> {
         }
     }
 
+    pub fn is_on_callers_thread(&self) -> bool {
+        this_thread() == self.caller
+    }
+
     pub fn check(&self) -> Result<()> {
         if self.stopped.load(Relaxed) {
             return Err(Error::Stopped);
         }
-        let Some(observer) = self.observer.filter(|_| this_thread() == self.caller) else {
+        let Some(observer) = self.observer.filter(|_| self.is_on_callers_thread()) else {
             return Ok(());
         };
         if self.start.elapsed().as_micros() as u64 >= self.next_poll_micros.load(Relaxed) {

@@ -32,8 +32,13 @@ pub fn run<R: Send>(
         let outcome = is_watched.load(Relaxed).then(|| Python::try_attach(|py| poll(py, share)));
         outcome.flatten().unwrap_or(Ok(())).map_err(|error| raised.set(error)).is_ok()
     };
+    let gate = |claim: u64, shared: u64| {
+        let outcome =
+            Python::try_attach(|py| call.call_method1(py, "admit", (claim, shared)).map(drop));
+        outcome.unwrap_or(Ok(())).map_err(|error| raised.set(error)).is_ok()
+    };
     let outcome = py.detach(|| {
-        let state = runtime::Call::new(limits, Some(&observer));
+        let state = runtime::Call::new(limits, Some(&observer)).with_gate(&gate);
         let outcome = catch_unwind(AssertUnwindSafe(|| kernel(state.context())));
         outcome.unwrap_or_else(|panic| Err(Error::from_panic(&*panic)))
     });

@@ -5,6 +5,7 @@
 
 mod arrays;
 mod call;
+mod chunks;
 mod dbscan;
 mod distance;
 mod kmeans;
@@ -20,6 +21,7 @@ use pyo3::prelude::*;
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     call::register(module)?;
+    chunks::register(module)?;
     distance::register(module)?;
     linkage::register(module)?;
     kmeans::register(module)?;
