@@ -1,0 +1,15 @@
+"""Estimators with scikit-learn's parameters and attributes, for pipelines and grid searches.
+
+Each calls the function of the same name, and keeps its result as ``result_``. Threads, memory and
+time are set with :func:`fastlinkage.limits`.
+"""
+
+from fastlinkage._options import optional_import
+
+optional_import("sklearn", "sklearn", "fastlinkage.estimators")
+
+from fastlinkage.estimators._centers import KMeans  # noqa: E402
+from fastlinkage.estimators._connected import DBSCAN, AgglomerativeClustering  # noqa: E402
+from fastlinkage.estimators._mixture import GaussianMixture  # noqa: E402
+
+__all__ = ["DBSCAN", "AgglomerativeClustering", "GaussianMixture", "KMeans"]

@@ -1,0 +1,67 @@
+"""What the estimators share: reading X, refusing options, and pickling with a version."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from fastlinkage._frames import column_names
+from fastlinkage._metrics import takes_strings
+from fastlinkage._results import require_readable
+
+_METRIC_NAMES = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean"}
+
+
+def our_metric(metric: Any) -> Any:
+    """scikit-learn has three names of its own."""
+    return _METRIC_NAMES.get(metric, metric) if isinstance(metric, str) else metric
+
+
+class Estimator(BaseEstimator):
+    # An estimator that changes its attributes raises this, and upgrades older states.
+    _format: ClassVar[int] = 1
+    # For each option of scikit-learn's that we lack: the one value that works, and what to do.
+    _lacking: ClassVar[dict[str, tuple[object, str]]] = {}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith(f"{__package__}."):
+            cls.__module__ = str(__package__)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": self._format, "fields": dict(super().__getstate__())}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        require_readable(type(self), state["format"], self._format)
+        super().__setstate__(state["fields"])
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = getattr(self, "metric", None) == "precomputed"
+        return tags
+
+    def _to_fit(self, X: Any) -> Any:
+        for name, (supported, remedy) in self._lacking.items():
+            value = getattr(self, name)
+            if not (np.isscalar(value) or value is None) or value != supported:
+                raise ValueError(
+                    f"fastlinkage's {type(self).__name__} supports only {name}={supported!r}. "
+                    f"{remedy}"
+                )
+        return self._read(X, reset=True)
+
+    def _to_predict(self, X: Any) -> Any:
+        check_is_fitted(self)
+        return self._read(X, reset=False)
+
+    def _read(self, X: Any, *, reset: bool) -> Any:
+        """The values are left to our own checks, whose errors give the row and the column."""
+        if takes_strings(getattr(self, "metric", None)) or np.ma.is_masked(X):
+            return X
+        is_frame = column_names(X) is not None
+        return validate_data(
+            self, X, reset=reset, skip_check_array=is_frame, ensure_all_finite=False
+        )

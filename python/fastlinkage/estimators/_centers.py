@@ -1,0 +1,115 @@
+"""The estimators whose model is a point for each cluster."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
+
+import fastlinkage as fl
+from fastlinkage._inputs import real_array, sample_weights
+from fastlinkage._options import RandomState, choice
+from fastlinkage.estimators._base import Estimator
+
+# What n_init="auto" means for random starts, in scikit-learn.
+_RANDOM_STARTS = 10
+
+
+class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator):
+    """:func:`fastlinkage.kmeans`.
+
+    `init` is ``"auto"`` by default, which finds better optima than ``"k-means++"``. Every
+    `algorithm` gives the same result, and X is never written to, whatever `copy_x` is.
+
+    Attributes
+    ----------
+    cluster_centers_, labels_, inertia_, n_iter_
+        As in scikit-learn. Unless `init` gives them, centres are in ascending order, so that the
+        same clusters get the same labels from any start.
+    result_ : KMeansResult
+
+    Examples
+    --------
+    >>> from fastlinkage.estimators import KMeans
+    >>> model = KMeans(2).fit([[0], [1], [10], [11]])
+    >>> model.cluster_centers_.ravel(), model.predict([[9]])
+    (array([ 0.5, 10.5]), array([1]))
+    """
+
+    _lacking: ClassVar = {"verbose": (0, "For a bar, call fastlinkage.kmeans with progress=True.")}
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        init: Any = "auto",
+        n_init: int | str = "auto",
+        max_iter: int = 300,
+        tol: float = 1e-4,
+        verbose: int = 0,
+        random_state: RandomState = None,
+        copy_x: bool = True,
+        algorithm: str = "lloyd",
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.tol = tol
+        self.verbose = verbose
+        self.random_state = random_state
+        self.copy_x = copy_x
+        self.algorithm = algorithm
+
+    def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
+        X = self._to_fit(X)
+        choice(self.algorithm, "algorithm", ("lloyd", "elkan", "hamerly", "auto"))
+        is_named = isinstance(self.init, str)
+        n_init: Any = self.n_init
+        if n_init == "auto":
+            n_init = _RANDOM_STARTS if is_named and self.init == "random" else 1
+        fit = fl.kmeans(
+            X,
+            self.n_clusters,
+            init=self.init,
+            n_init=n_init,
+            max_iter=self.max_iter,
+            tol=self.tol,
+            sample_weight=sample_weight,
+            random_state=self.random_state,
+        )
+        if is_named:
+            centers = fit.centers[np.lexsort(fit.centers.T[::-1])]
+            # Labelled anew, because a tie goes to the first centre.
+            vars(fit).update(centers=centers)
+            vars(fit).update(labels=fit.predict(X))
+        self.result_, self.cluster_centers_, self.labels_ = fit, fit.centers, fit.labels
+        self.inertia_, self.n_iter_ = fit.inertia, fit.n_iter
+        self._n_features_out = len(fit.centers)
+        return self
+
+    def predict(self, X: Any) -> NDArray[np.int64]:
+        """The nearest centre of each row."""
+        X = self._to_predict(X)
+        return self.result_.predict(X)
+
+    def transform(self, X: Any) -> NDArray[Any]:
+        """The distance from each row to each centre."""
+        X = self._to_predict(X)
+        return fl.cdist(X, self.cluster_centers_, dtype=self.cluster_centers_.dtype)
+
+    def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
+        """Minus the inertia of X."""
+        X = self._to_predict(X)
+        nearest = self.cluster_centers_[self.result_.predict(X)]
+        gaps = np.subtract(real_array(X, "X"), nearest, dtype=np.float64)
+        squares = np.einsum("ij,ij->i", gaps, gaps)
+        weights = sample_weights(sample_weight, len(squares), allow_zero=True)
+        return -float(squares.sum() if weights is None else squares @ weights)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

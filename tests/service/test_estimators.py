@@ -1,0 +1,137 @@
+"""The estimators pass scikit-learn's checks, and give the answers of its own."""
+
+import inspect
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn import cluster, mixture
+from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
+
+from fastlinkage import estimators
+
+RNG = np.random.default_rng(0)
+TRUTH = RNG.integers(3, size=150)
+X = np.array([[0, 0], [9, 1], [3, 12]])[TRUTH] + RNG.normal(size=(150, 2))
+FRAME = pd.DataFrame(X, columns=["u", "v"])
+ALL = [getattr(estimators, name) for name in estimators.__all__]
+PEERS = {
+    ours: peer
+    for ours in ALL
+    if (peer := getattr(cluster, ours.__name__, getattr(mixture, ours.__name__, None)))
+}
+
+
+def both(name, **options):
+    ours = getattr(estimators, name)
+    return ours(**options).fit(X), PEERS[ours](**options).fit(X)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("kind", ALL)
+def test_check_estimator(kind):
+    check_estimator(kind(), on_skip=None)
+
+
+@pytest.mark.parametrize("ours", PEERS)
+def test_the_parameters_and_attributes_of_scikit_learn_are_there(ours):
+    theirs = PEERS[ours]
+    assert list(inspect.signature(ours).parameters) == list(inspect.signature(theirs).parameters)
+    fitted = ours().fit(FRAME)
+    names = [name for name in dir(theirs().fit(FRAME)) if not name.startswith("_")]
+    assert [name for name in names if not hasattr(fitted, name)] == []
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_clusters": 5},
+        {"n_clusters": 4, "linkage": "average", "metric": "manhattan"},
+        {"n_clusters": None, "linkage": "complete", "distance_threshold": 3.0},
+    ],
+)
+def test_agglomerative_clustering(options):
+    ours, theirs = both("AgglomerativeClustering", compute_distances=True, **options)
+    assert adjusted_rand_score(ours.labels_, theirs.labels_) == 1
+    assert ours.n_clusters_ == theirs.n_clusters_
+    np.testing.assert_array_equal(ours.children_, theirs.children_)
+    np.testing.assert_allclose(ours.distances_, theirs.distances_)
+
+
+def test_a_merge_at_the_threshold_is_not_made():
+    model = estimators.AgglomerativeClustering(None, linkage="single", distance_threshold=2)
+    assert model.fit_predict([[0], [0], [1], [3], [5]]).tolist() == [0, 0, 0, 1, 2]
+
+
+def test_kmeans():
+    ours, theirs = both("KMeans", n_clusters=5, init=X[:5], tol=0)
+    np.testing.assert_array_equal(ours.labels_, theirs.labels_)
+    np.testing.assert_allclose(ours.transform(X + 1), theirs.transform(X + 1))
+    assert ours.inertia_ == pytest.approx(theirs.inertia_)
+    assert ours.score(X + 1, None, TRUTH) == pytest.approx(theirs.score(X + 1, None, TRUTH))
+
+
+@pytest.mark.parametrize("options", [{}, {"metric": "minkowski", "p": 1, "n_jobs": -1}])
+def test_dbscan(options):
+    ours, theirs = both("DBSCAN", eps=0.9, **options)
+    np.testing.assert_array_equal(ours.labels_, theirs.labels_)
+    np.testing.assert_array_equal(ours.core_sample_indices_, theirs.core_sample_indices_)
+    np.testing.assert_array_equal(ours.components_, theirs.components_)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("kind", "precisions"),
+    [
+        ("full", np.array([[[2, 1], [1, 3]]] * 2) / 9),
+        ("tied", np.array([[2, 1], [1, 3]]) / 9),
+        ("diag", np.full((2, 2), 0.2)),
+        ("spherical", np.array([0.1, 0.2])),
+    ],
+)
+def test_gaussian_mixture(kind, precisions):
+    start = {"weights_init": [0.3, 0.7], "means_init": X[:2], "precisions_init": precisions}
+    steps = {"tol": 0, "max_iter": 3, "random_state": 0}
+    ours, theirs = both("GaussianMixture", n_components=2, covariance_type=kind, **start, **steps)
+    for name in ("weights_", "means_", "covariances_", "precisions_", "precisions_cholesky_"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(theirs, name), rtol=1e-7)
+    for name in ("predict_proba", "score", "aic", "bic"):
+        np.testing.assert_allclose(getattr(ours, name)(X), getattr(theirs, name)(X), atol=1e-6)
+    drawn = [np.cov(model.sample(40_000)[0].T) for model in (ours, theirs)]
+    np.testing.assert_allclose(*drawn, atol=1)
+
+
+def test_a_grid_search_over_a_pipeline_finds_the_groups():
+    pipeline = make_pipeline(StandardScaler(), estimators.KMeans(random_state=0))
+    grid = {"kmeans__n_clusters": [2, 3, 6]}
+    search = GridSearchCV(pipeline, grid, scoring="adjusted_rand_score", cv=3).fit(FRAME, TRUTH)
+    assert search.best_params_ == {"kmeans__n_clusters": 3}
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"),
+    [
+        ("AgglomerativeClustering", {"connectivity": np.eye(150)}),
+        ("AgglomerativeClustering", {"memory": "folder"}),
+        ("GaussianMixture", {"warm_start": True}),
+        ("GaussianMixture", {"init_params": "random"}),
+        ("KMeans", {"verbose": 1}),
+        ("KMeans", {"init": lambda X, k, random_state: X[:k]}),
+    ],
+)
+def test_an_option_that_we_lack_is_refused_by_name(kind, options):
+    with pytest.raises((TypeError, ValueError), match=next(iter(options))):
+        getattr(estimators, kind)(**options).fit(X)
+
+
+@pytest.mark.parametrize("kind", ALL)
+def test_the_columns_of_a_frame_are_named_and_checked(kind):
+    with pytest.raises(ValueError, match=r"row 0, column 1 \('v'\)"):
+        kind().fit(FRAME.assign(v=np.nan))
+    if hasattr(kind, "predict"):
+        with pytest.raises(ValueError, match="order"):
+            kind().fit(FRAME).predict(FRAME[["v", "u"]])
