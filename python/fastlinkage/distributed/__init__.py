@@ -1,0 +1,18 @@
+"""Clustering on Dask, for data that outgrows a machine.
+
+Each function runs on the current ``dask.distributed.Client``, or on Dask's local scheduler if there
+is none. The workers need fastlinkage too. Besides the arguments of its local namesake, each takes:
+
+client : dask.distributed.Client, optional
+    For a client that is not the current one.
+n_threads : int, optional
+    The threads of each task: by default one, since Dask runs tasks side by side.
+progress : bool or callable
+    One bar, or one function of ``(done, total)``, for the whole call.
+"""
+
+from fastlinkage.distributed._batch import batch
+from fastlinkage.distributed._kmeans import kmeans
+from fastlinkage.distributed._mst import linkage, mst
+
+__all__ = ["batch", "kmeans", "linkage", "mst"]

@@ -1,0 +1,87 @@
+"""The argument `X` as chunks of whole rows, none of them empty."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastlinkage._inputs import real_array
+from fastlinkage._limits import Call
+from fastlinkage._options import optional_import
+from fastlinkage.distributed._session import Task
+
+da = optional_import("dask.array", "dask", "fastlinkage.distributed")
+
+_MOST_ROWS = 2**32 - 2
+
+
+class Chunks(NamedTuple):
+    parts: list[Task]
+    spans: list[range]
+    n: int
+    d: int
+    dtype: np.dtype[Any]
+
+
+def dask_array(value: Any, argument: str) -> Any:
+    """A Dask array whose shape is known, which may take a pass over it."""
+    if hasattr(value, "to_dask_array"):
+        value = value.to_dask_array()
+    if not isinstance(value, da.Array):
+        with Call():
+            return da.from_array(real_array(value, argument), name=False)
+    if value.dtype.kind not in "fiubO":
+        raise TypeError(
+            f"{argument} must be an array of real numbers, but is of dtype {value.dtype}. "
+            f"Convert it first."
+        )
+    return value.copy().compute_chunk_sizes() if math.isnan(value.size) else value
+
+
+def read_chunks(X: Any) -> Chunks:
+    array = dask_array(X, "X")
+    if array.ndim != 2 or not array.size:
+        raise ValueError(
+            f"X must be a 2-dimensional array of observations, with at least one row and one "
+            f"column, but has shape {array.shape}."
+        )
+    n, d = map(int, array.shape)
+    if n > _MOST_ROWS:
+        raise ValueError(f"X has more than {_MOST_ROWS} rows. Pass a sample of them.")
+    ends = itertools.accumulate(map(int, array.chunks[0]), initial=0)
+    spans = [range(start, end) for start, end in itertools.pairwise(ends)]
+    if len(array.chunks[1]) > 1:
+        array = array.map_blocks(
+            np.asanyarray, drop_axis=1, new_axis=1, chunks=(array.chunks[0], d)
+        )
+    parts = [part for part, span in zip(array.to_delayed()[:, 0], spans, strict=True) if span]
+    return Chunks(parts, [span for span in spans if span], n, d, array.dtype)
+
+
+def rows_within(rows: NDArray[np.int64], span: range) -> NDArray[np.int64]:
+    """Those of the sorted `rows` that are in a chunk, counted from its first."""
+    start, end = np.searchsorted(rows, [span.start, span.stop])
+    return rows[start:end] - span.start
+
+
+@contextmanager
+def rows_numbered(*spans: range) -> Iterator[None]:
+    """An error about these rows, one after the other, gives the place in the whole table."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+
+        def shifted(match: re.Match[str]) -> str:
+            row = next(itertools.islice(itertools.chain(*spans), int(match[2]), None), match[2])
+            return f"{match[1]} {row}"
+
+        if error.args == (str(error),):
+            error.args = (re.sub(r"\b([Rr]ow|position) (\d+)", shifted, str(error)),)
+        raise

@@ -1,0 +1,118 @@
+"""Hands tasks to Dask, and keeps the caller's limits and progress while they run."""
+
+from __future__ import annotations
+
+import itertools
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, TypeAlias
+
+from fastlinkage._limits import Call, Memory, Progress, limits, outside_any_call
+from fastlinkage._options import optional_import
+
+dask = optional_import("dask", "dask", "fastlinkage.distributed")
+
+Task: TypeAlias = Any  # a dask.delayed value
+
+# The waits between looks at a cluster's tasks grow from the first to the second.
+_POLL_SECONDS = (0.001, 0.05)
+
+
+class _Terms:
+    """The limits of a task. Only in the caller's process can it be stopped midway."""
+
+    def __init__(self, n_threads: int, max_memory: int | None, call: Call | None = None) -> None:
+        self.n_threads, self.max_memory, self.call = n_threads, max_memory, call
+        self.abandoned = threading.Event()
+
+    def __reduce__(self) -> tuple[type[_Terms], tuple[int, int | None]]:
+        return _Terms, (self.n_threads, self.max_memory)
+
+    def is_set(self) -> bool:
+        if self.call is not None:
+            self.call.check()
+        return self.abandoned.is_set()
+
+    def run(self, function: Callable[..., Any], *inputs: Any) -> Any:
+        with limits(self.n_threads, self.max_memory, cancel=self):  # type: ignore[arg-type]
+            return function(*inputs)
+
+
+class Session:
+    """One distributed call."""
+
+    def __init__(self, call: Call, client: Any) -> None:
+        if client is None:
+            client = getattr(dask.base.get_scheduler(), "__self__", None)
+            client = client if hasattr(client, "scheduler_info") else None
+        elif not hasattr(client, "scheduler_info"):
+            raise TypeError(f"client must be a dask.distributed.Client, but is {client!r}.")
+        self.call, self.client = call, client
+        self.terms = _Terms(call.n_threads or 1, call.max_memory, call)
+
+    def task(self, function: Callable[..., Any], *inputs: Any, **constants: Any) -> Task:
+        """`function` of the results of other tasks. Dask does not look into the constants."""
+        name = f"fastlinkage-{function.__name__.strip('_')}-{uuid.uuid4().hex}"
+        work = partial(self.terms.run, partial(function, **constants))
+        return dask.delayed(work, name=name, pure=False)(*inputs, dask_key_name=name)
+
+    def reduce(
+        self, function: Callable[..., Any], tasks: list[Task], fan_in: int, **constants: Any
+    ) -> Task:
+        """A tree of fixed shape, so that the order in which tasks end changes no bit."""
+        while len(tasks) > 1:
+            groups = (tasks[k : k + fan_in] for k in range(0, len(tasks), fan_in))
+            tasks = [self.task(function, *group, **constants) for group in groups]
+        return tasks[0]
+
+    def keep(self, tasks: list[Task]) -> list[Task]:
+        """Hold what several passes read on a cluster's workers. Locally it may not fit."""
+        return tasks if self.client is None else list(self.client.persist(tasks))
+
+    def compute(self, tasks: list[Task], steps: Sequence[Task] = ()) -> list[Any]:
+        """The results of the tasks. `steps` are other tasks on the way, for the progress bar."""
+        self.call.poll()
+        if self.client is None:
+            keys, done = {task.key for task in (*tasks, *steps)}, itertools.count(1)
+
+            def after(key: object, *_: object) -> None:
+                self.call.poll(next(done) / len(keys) if key in keys else 0)
+
+            return list(dask.compute(*tasks, callbacks=[(None, None, None, after, None)]))
+        futures = self.client.compute([*tasks, *(self.task(_passed, step) for step in steps)])
+        try:
+            self._wait(futures)
+            return list(self.client.gather(futures[: len(tasks)]))
+        except BaseException:
+            self.client.cancel(futures)
+            raise
+
+    def _wait(self, futures: list[Any]) -> None:
+        pending, pause = futures, _POLL_SECONDS[0]
+        while pending := [future for future in pending if future.status != "finished"]:
+            for future in pending:
+                if future.status in ("error", "cancelled"):
+                    future.result()
+            self.call.poll(1 - len(pending) / len(futures))
+            time.sleep(pause)
+            pause = min(1.2 * pause, _POLL_SECONDS[1])
+
+
+def _passed(_: object) -> None:
+    """Marks a step as done, without keeping its result alive."""
+
+
+@contextmanager
+def open_session(
+    client: Any, n_threads: int | None, progress: Progress, max_memory: Memory = None
+) -> Iterator[Session]:
+    with Call(n_threads, progress, max_memory) as call, outside_any_call():
+        session = Session(call, client)
+        try:
+            yield session
+        finally:
+            session.terms.abandoned.set()
