@@ -1,6 +1,10 @@
 """Fast, exact clustering with SciPy's interface."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from fastlinkage import datasets, metrics, tendency
+from fastlinkage._batch import batch
 from fastlinkage._core import __version__
 from fastlinkage._distance import cdist, pdist, squareform
 from fastlinkage._hierarchy._cuts import cut_tree, fcluster
@@ -41,6 +45,7 @@ __all__ = [
     "MSTResult",
     "__version__",
     "average",
+    "batch",
     "cdist",
     "centroid",
     "choose_k",
@@ -72,3 +77,15 @@ __all__ = [
     "ward",
     "weighted",
 ]
+
+_LOADED_ON_FIRST_USE = ("distributed", "estimators")
+
+if TYPE_CHECKING:
+    from fastlinkage import distributed as distributed
+    from fastlinkage import estimators as estimators
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _LOADED_ON_FIRST_USE:
+            return importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -68,7 +68,7 @@ def dissimilarities(
         if not len(table):
             raise ValueError(f"{argument} must have at least one string, but is empty.")
         return Data(argument, table, len(table), string_metric(text, arguments))
-    array = any_array(y, argument)
+    array = any_array(y, argument, as_numbers=not callable(metric))
     if callable(metric) and array.ndim == 2 and len(array):
         return _by_callable(rows_for_callable(array, argument), argument, metric, arguments, call)
     array = real_array(array, argument)

@@ -12,13 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlinkage._limits import Call
+from fastlinkage import _frames
+from fastlinkage._limits import Call, running_call
 
 Floats = NDArray[np.float64] | NDArray[np.float32]
 
 _FLOAT64, _FLOAT32 = np.dtype(np.float64), np.dtype(np.float32)
 # The core numbers rows in 32 bits, and keeps the last number to mean "none".
 _MOST_ROWS = 2**32 - 2
+# Columns are joined this many rows at a time, so that the rows being written stay in the cache.
+_JOINED_ROWS = 4096
 
 
 def place(index: tuple[int, ...]) -> str:
@@ -30,10 +33,19 @@ def first(mask: NDArray[np.bool_]) -> tuple[int, ...]:
     return tuple(int(k) for k in np.unravel_index(np.argmax(mask), mask.shape or (1,)))
 
 
-def any_array(value: Any, argument: str) -> NDArray[Any]:
-    """A plain array of any dtype. What `numpy.asarray` would misread is refused."""
+def any_array(value: Any, argument: str, *, as_numbers: bool = False) -> NDArray[Any]:
+    """A plain array of any dtype. What `numpy.asarray` would misread is refused.
+
+    With `as_numbers`, a frame's column of text is refused before the frame is copied.
+    """
     if type(value) is np.ndarray:
         return value
+    if (names := _frames.column_names(value)) is not None:
+        if (call := running_call()) is not None:
+            call.frames[argument] = names
+        return _joined(value, argument, call, as_numbers)
+    if (series := _frames.numeric_series(value)) is not None:
+        return series
     sparse, masked = sys.modules.get("scipy.sparse"), sys.modules.get("numpy.ma")
     if sparse is not None and sparse.issparse(value):
         raise TypeError(f"{argument} is sparse, which is not supported. Pass {argument}.toarray().")
@@ -50,9 +62,31 @@ def any_array(value: Any, argument: str) -> NDArray[Any]:
         ) from error
 
 
+def _joined(frame: Any, argument: str, call: Call | None, as_numbers: bool) -> NDArray[Any]:
+    """The columns of a frame side by side, in the narrowest dtype that holds them all."""
+    if (values := _frames.uniform_values(frame)) is not None:
+        return values
+    columns = _frames.columns(frame)
+    if as_numbers:
+        columns = [
+            _from_objects(column, argument, (k,)) if column.dtype == object else column
+            for k, column in enumerate(columns)
+        ]
+    dtype = np.result_type(*{column.dtype for column in columns} or [_FLOAT64])
+    if call is not None:
+        call.hold(len(frame) * len(columns) * dtype.itemsize)
+    joined = np.empty((len(frame), len(columns)), dtype)
+    for start in range(0, len(joined), _JOINED_ROWS):
+        if call is not None:
+            call.check()
+        for k, column in enumerate(columns):
+            joined[start : start + _JOINED_ROWS, k] = column[start : start + _JOINED_ROWS]
+    return joined
+
+
 def real_array(value: Any, argument: str) -> NDArray[Any]:
     """An array of any real or boolean dtype, in any layout."""
-    array = any_array(value, argument)
+    array = any_array(value, argument, as_numbers=True)
     if array.dtype.kind in "fiub":
         return array
     if array.dtype.kind != "O" or array.ndim == 0:
@@ -60,6 +94,12 @@ def real_array(value: Any, argument: str) -> NDArray[Any]:
         raise TypeError(
             f"{argument} must be an array of real numbers, but is {found}. Convert it first."
         )
+    return _from_objects(array, argument)
+
+
+def _from_objects(
+    array: NDArray[np.object_], argument: str, column: tuple[int, ...] = ()
+) -> NDArray[np.float64]:
     converted = np.empty(array.shape)
     for index, item in np.ndenumerate(array):
         try:
@@ -68,8 +108,8 @@ def real_array(value: Any, argument: str) -> NDArray[Any]:
             converted[index] = float(item)
         except (TypeError, ValueError, OverflowError):
             raise TypeError(
-                f"{argument} must hold real numbers, but has {item!r} at {place(index)}. "
-                f"Convert it, or drop it."
+                f"{argument} must hold real numbers, but has {item!r} at "
+                f"{place(index + column)}. Convert it, or drop it."
             ) from None
     return converted
 

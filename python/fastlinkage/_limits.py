@@ -120,8 +120,26 @@ def limits(
         _current.reset(token)
 
 
-def current_limits() -> _Limits:
-    return _current.get()
+class _Running(threading.local):
+    call: Call | None = None
+
+
+_running = _Running()
+
+
+def running_call() -> Call | None:
+    """The innermost call that this thread is inside."""
+    return _running.call
+
+
+@contextmanager
+def outside_any_call() -> Iterator[None]:
+    """For a call that only runs others: what they convert must not count as its own."""
+    outer, _running.call = _running.call, None
+    try:
+        yield
+    finally:
+        _running.call = outer
 
 
 class Call:
@@ -133,8 +151,10 @@ class Call:
         "_done",
         "_is_holding",
         "_limits",
+        "_outer",
         "_report",
         "_span",
+        "frames",
         "held",
         "max_memory",
         "n_threads",
@@ -147,6 +167,8 @@ class Call:
         self.n_threads = outer.n_threads if n_threads is None else _threads(n_threads)
         self.max_memory = outer.max_memory if max_memory is None else _bytes(max_memory)
         self.held = 0
+        # The names of the columns of each argument that came as a data frame.
+        self.frames: dict[str, tuple[object, ...]] = {}
         self._claim: _turns.Claim | None = None
         self._is_holding = False
         self._span = (0.0, 1.0)
@@ -167,9 +189,13 @@ class Call:
     def __enter__(self) -> Self:
         if self._report is not None or self._limits is not _UNLIMITED:
             self.poll()
+        self._outer, _running.call = _running.call, self
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: object, _: object) -> None:
+        _running.call = self._outer
+        if self.frames and isinstance(error, ValueError | TypeError):
+            self._name_columns(error)
         if self._claim is not None:
             _turns.release(self._claim)
             self._claim = None
@@ -177,6 +203,20 @@ class Call:
             self._report(_PROGRESS_STEPS, _PROGRESS_STEPS)
         if self._bar is not None:
             self._bar.close()
+
+    def _name_columns(self, error: Exception) -> None:
+        """Errors give a column by its position. That of a frame also gets its name."""
+        text = str(error)
+        about = [names for key, names in self.frames.items() if re.search(rf"\b{key}\b", text)]
+        if not about or error.args != (text,):
+            return
+
+        def named(match: re.Match[str]) -> str:
+            position, names = int(match[1]), about[0]
+            has_name = position < len(names) and names[position] != position
+            return f"{match[0]} ({names[position]!r})" if has_name else match[0]
+
+        error.args = (re.sub(r"\b[Cc]olumn (\d+)\b(?! \()", named, text),)
 
     def _draw(self, done: int, total: int) -> None:
         if self._bar is None:
@@ -196,11 +236,7 @@ class Call:
         """
         if self._claim is not None:
             self._claim.is_preparing = False
-        _, _, deadline, events = self._limits
-        if any(event.is_set() for event in events):
-            raise Cancelled("The cancel event of fastlinkage.limits() was set.")
-        if time.monotonic() >= deadline:
-            raise TimeoutError("The timeout of fastlinkage.limits() has passed.")
+        self.check()
         if self._report is not None:
             start, end = self._span
             done = int((start + share * (end - start)) * _PROGRESS_STEPS)
@@ -208,7 +244,15 @@ class Call:
             self._report(self._done, _PROGRESS_STEPS)
             return True
         is_main = threading.current_thread() is threading.main_thread()
-        return is_main or bool(events) or deadline < math.inf
+        return is_main or bool(self._limits.events) or self._limits.deadline < math.inf
+
+    def check(self) -> None:
+        """Raise if the call must stop. Unlike `poll`, any thread may ask."""
+        for event in self._limits.events:
+            if event.is_set():
+                raise Cancelled("The cancel event of fastlinkage.limits() was set.")
+        if time.monotonic() >= self._limits.deadline:
+            raise TimeoutError("The timeout of fastlinkage.limits() has passed.")
 
     def hold(self, n_bytes: int) -> None:
         """Count an array that Python is about to allocate against the budget, or refuse it."""

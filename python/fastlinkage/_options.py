@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 import math
 import numbers
+import os
 import sys
 import warnings
 from collections.abc import Collection
@@ -28,6 +30,8 @@ def choice(value: object, argument: str, known: Collection[str]) -> str:
 
 def integer(value: object, argument: str, *, least: int, hint: str = "") -> int:
     """A whole number that fits 63 bits. Larger ones are as good as infinite, and are capped."""
+    if type(value) is int and least <= value <= sys.maxsize:
+        return value
     wanted = f"{argument} must be an integer of at least {least}, but is {value!r}. {hint}"
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(wanted.strip())
@@ -46,7 +50,7 @@ def number(
 ) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{argument} must be a number, but is {value!r}.")
     result = float(value)
     if math.isnan(result) or (finite and math.isinf(result)):
@@ -73,9 +77,15 @@ def seed_of(random_state: RandomState) -> int:
     """A seed of 64 bits. A generator is advanced, so that the next call draws another."""
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(random_state.bytes(8), "little")
-    if random_state is not None:
-        integer(random_state, "random_state", least=0, hint="A NumPy generator will do too.")
-    return int(np.random.SeedSequence(random_state).generate_state(1, np.uint64)[0])
+    if random_state is None:
+        return int.from_bytes(os.urandom(8), "little")
+    integer(random_state, "random_state", least=0, hint="A NumPy generator will do too.")
+    return _mixed(int(random_state))
+
+
+@functools.lru_cache(maxsize=16)  # it takes a fifth of a small call, and a batch repeats one value
+def _mixed(seed: int) -> int:
+    return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
 
 
 def optional_import(module: str, extra: str, feature: str) -> Any:

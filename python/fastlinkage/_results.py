@@ -7,6 +7,8 @@ from typing import Any, ClassVar, dataclass_transform
 
 import numpy as np
 
+from fastlinkage._frames import checks_columns
+
 
 @dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(dataclasses.field,))
 class Result:
@@ -14,6 +16,7 @@ class Result:
 
     ``class MSTResult(Result)`` must be exported as ``fastlinkage.MSTResult``; the keyword
     ``module`` names another public module. Fields with a leading underscore are not printed.
+    If its function `remembers_columns`, its predictions check those of a data frame.
     """
 
     # A class that changes its fields raises this, and upgrades older states in `__setstate__`.
@@ -22,6 +25,8 @@ class Result:
     def __init_subclass__(cls, module: str = "fastlinkage") -> None:
         dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
         cls.__module__ = module
+        for name in {"predict", "predict_proba", "score_samples"} & vars(cls).keys():
+            setattr(cls, name, checks_columns(vars(cls)[name]))
 
     def __repr__(self) -> str:
         shown = ((name, value) for name, value in vars(self).items() if not name.startswith("_"))
@@ -31,13 +36,23 @@ class Result:
         return {"format": self._format, "fields": vars(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > self._format:
-            raise ValueError(
-                f"This {type(self).__name__} was stored in format {state['format']} by a newer "
-                f"fastlinkage; this one reads up to format {self._format}. Upgrade it with: "
-                f"pip install --upgrade fastlinkage"
-            )
-        vars(self).update(state["fields"])
+        require_readable(type(self), state["format"], self._format)
+        vars(self).update({name: _aligned(value) for name, value in state["fields"].items()})
+
+
+def _aligned(value: Any) -> Any:
+    """An array that was unpickled in place, as Dask does it, may be unaligned."""
+    if type(value) in (tuple, list):
+        return type(value)(map(_aligned, value))
+    return value.copy() if isinstance(value, np.ndarray) and not value.flags.aligned else value
+
+
+def require_readable(kind: type, stored: int, newest: int) -> None:
+    if stored > newest:
+        raise ValueError(
+            f"This {kind.__name__} was stored in format {stored} by a newer fastlinkage; this one "
+            f"reads up to format {newest}. Upgrade it with: pip install --upgrade fastlinkage"
+        )
 
 
 def _brief(value: object) -> str:

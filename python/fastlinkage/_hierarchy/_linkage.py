@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from fastlinkage import _core
 from fastlinkage._data import Data, MetricLike, dissimilarities
 from fastlinkage._distance import warn_out_of_range
+from fastlinkage._frames import column_names
 from fastlinkage._hierarchy._readings import order_leaves
 from fastlinkage._inputs import any_array, sample_weights
 from fastlinkage._limits import Call, Memory, Progress, is_unlimited
@@ -106,7 +107,8 @@ def linkage(
         algorithms = _ALGORITHMS[choice(method, "method", _ALGORITHMS)]
         if algorithm != "auto":
             choice(algorithm, f"For {method} linkage, algorithm", algorithms)
-        dtype, array = float_dtype(dtype), y if takes_strings(metric) else any_array(y, "y")
+        dtype = float_dtype(dtype)
+        array = y if takes_strings(metric) else any_array(y, "y", as_numbers=not callable(metric))
         if method in _ON_CENTROIDS and (takes_strings(metric) or np.ndim(array) == 2):
             _require_euclidean(method, metric, metric_args)
         data = dissimilarities(array, "y", metric, metric_args, call)
@@ -160,8 +162,9 @@ def linkage_vector(
     >>> fl.linkage_vector([[0, 0], [3, 4]], "single", "minkowski", 1)
     array([[0., 1., 7., 2.]])
     """
-    array = X if takes_strings(metric) else any_array(X, "X")
-    if not takes_strings(metric) and np.ndim(array) != 2:
+    is_left_as_given = takes_strings(metric) or column_names(X) is not None
+    array = X if is_left_as_given else any_array(X, "X")
+    if not is_left_as_given and np.ndim(array) != 2:
         raise ValueError(f"X must be a 2-dimensional array, but has shape {np.shape(array)}.")
     if extraarg is None:
         return linkage(array, method, metric)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
+from fastlinkage._frames import remembers_columns
 from fastlinkage._inputs import Floats, observations
 from fastlinkage._limits import Call, Progress
 from fastlinkage._mixture import _em
@@ -101,6 +102,7 @@ class GaussianMixtureResult(Result):
         return out
 
 
+@remembers_columns
 def gaussian_mixture(
     X: ArrayLike,
     n_components: int,

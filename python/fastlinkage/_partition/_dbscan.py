@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
 from fastlinkage._data import MetricLike, dissimilarities
+from fastlinkage._frames import remembers_columns
 from fastlinkage._inputs import Floats, observations, sample_weights
 from fastlinkage._limits import Call, Progress
 from fastlinkage._metrics import Metric
@@ -65,6 +66,7 @@ class DBSCANResult(Result):
         return np.append(self.labels[self.core_mask], -1).take(nearest)
 
 
+@remembers_columns
 def dbscan(
     X: ArrayLike,
     eps: float,

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
+from fastlinkage._frames import remembers_columns
 from fastlinkage._inputs import (
     Floats,
     clean,
@@ -123,6 +124,7 @@ class KMeansResult(Result):
             return nearest_centers(call, X, self.centers, self.metric)
 
 
+@remembers_columns
 def kmeans(
     X: ArrayLike,
     n_clusters: int,
@@ -196,7 +198,7 @@ def kmeans(
         k = cluster_count(n_clusters, len(table))
         weights = sample_weights(sample_weight, len(table), allow_zero=True)
         settings = Settings(
-            init=_start(init, (k, table.shape[1])),
+            init=read_start(init, (k, table.shape[1])),
             n_init=integer(n_init, "n_init", least=1),
             max_iter=integer(max_iter, "max_iter", least=1),
             tol=number(tol, "tol", least=0),
@@ -205,9 +207,14 @@ def kmeans(
             seed=seed_of(random_state),
         )
         (fit,) = fit_each(call, table, [k], settings, weights)
+    return finished(fit, table.dtype, metric)
+
+
+def finished(fit: Fit, dtype: np.dtype[Any], metric: str) -> KMeansResult:
+    """The public result, with its warnings."""
     if fit.n_empty:
-        _warn_of_empty_clusters(fit, k)
-    centers: Any = fit.centers.astype(table.dtype, copy=False)
+        _warn_of_empty_clusters(fit, len(fit.centers))
+    centers: Any = fit.centers.astype(dtype, copy=False)
     return KMeansResult(fit.labels, centers, _inertia(fit), fit.n_iter, fit.converged, metric)
 
 
@@ -221,7 +228,7 @@ def cluster_count(n_clusters: object, n_rows: int) -> int:
     return k
 
 
-def _start(init: str | ArrayLike, shape: tuple[int, int]) -> str | NDArray[np.float64]:
+def read_start(init: str | ArrayLike, shape: tuple[int, int]) -> str | NDArray[np.float64]:
     if isinstance(init, str) or init is None or callable(init):
         return choice(init, "init", ("auto", "k-means++", "random"))
     return finite_array(init, "init", shape, "a row for each cluster and the columns of X")

@@ -1,0 +1,143 @@
+"""Data frames of pandas, Polars and Arrow: their columns, and the columns' names.
+
+None of the three is imported here. A value can only be a frame of a library that is loaded.
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Names = tuple[Hashable, ...]
+P = ParamSpec("P")
+R = TypeVar("R")
+
+_FRAMES = {"pandas": ("DataFrame",), "polars": ("DataFrame",), "pyarrow": ("Table", "RecordBatch")}
+_SERIES = {"pandas": ("Series",), "polars": ("Series",), "pyarrow": ("Array", "ChunkedArray")}
+_LISTED_NAMES = 5
+
+
+def _library(value: object, classes: dict[str, tuple[str, ...]]) -> str | None:
+    if not isinstance(value, np.ndarray | list):
+        for library, names in classes.items():
+            module = sys.modules.get(library)
+            if isinstance(value, tuple(getattr(module, name, ()) for name in names)):
+                return library
+    return None
+
+
+def _without_index(table: Any) -> Any:
+    """An Arrow table made from pandas may carry the row labels as columns. They are not data."""
+    index = (table.schema.pandas_metadata or {}).get("index_columns", ())
+    return table.select([k for k, name in enumerate(table.schema.names) if name not in index])
+
+
+def column_names(value: Any) -> Names | None:
+    """The names as plain values, or None for anything but a frame."""
+    library = _library(value, _FRAMES)
+    if library is None:
+        return None
+    names = _without_index(value).schema.names if library == "pyarrow" else list(value.columns)
+    return tuple(name if type(name) is int else str(name) for name in names)
+
+
+def uniform_values(frame: Any) -> NDArray[Any] | None:
+    """The values of a pandas frame that has one plain numeric dtype, as a view where possible."""
+    if _library(frame, _FRAMES) == "pandas" and len(dtypes := set(frame.dtypes)) == 1:
+        dtype = dtypes.pop()
+        if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
+            return np.asarray(frame.to_numpy())
+    return None
+
+
+def columns(frame: Any) -> list[NDArray[Any]]:
+    """A numeric column has NaN where it is missing. Any other holds Python objects."""
+    library = _library(frame, _FRAMES)
+    if library == "pandas":
+        series = [column for _, column in frame.items()]
+    else:
+        series = frame.get_columns() if library == "polars" else _without_index(frame).columns
+    found = ((column, numeric_series(column)) for column in series)
+    return [_objects(column) if numbers is None else numbers for column, numbers in found]
+
+
+def _objects(series: Any) -> NDArray[np.object_]:
+    items = series.to_pylist() if hasattr(series, "to_pylist") else series.to_list()
+    return np.fromiter(items, object, len(items))
+
+
+def numeric_series(series: Any) -> NDArray[Any] | None:
+    """One column as numbers, or None if it is not a column or not of a numeric type."""
+    library = _library(series, _SERIES)
+    if library == "pandas" and series.dtype.kind in "fiub":
+        dtype = getattr(series.dtype, "numpy_dtype", None)
+        if dtype is None:
+            return np.asarray(series)
+        if series.hasnans:
+            return np.asarray(series.to_numpy(np.result_type(dtype, np.float32), na_value=np.nan))
+        return np.asarray(series.to_numpy(dtype))
+    if library == "polars":
+        polars = sys.modules["polars"]
+        if series.dtype.is_numeric() or series.dtype == polars.Boolean:
+            is_wide = str(series.dtype).startswith(("Decimal", "Int128", "UInt128"))
+            widens = is_wide or (series.dtype == polars.Boolean and series.null_count())
+            return np.asarray((series.cast(polars.Float64) if widens else series).to_numpy())
+    if library == "pyarrow":
+        types, kind = sys.modules["pyarrow"].types, series.type
+        if types.is_boolean(kind):
+            return np.asarray(series.cast("float32") if series.null_count else series)
+        if types.is_integer(kind) or types.is_floating(kind):
+            return np.asarray(series)
+    return None
+
+
+def remembers_columns(fit: Callable[P, R]) -> Callable[P, R]:
+    """Let the result of a fit on a frame know the columns, so that `predict` can check them."""
+    argument = next(iter(inspect.signature(fit).parameters))
+
+    @functools.wraps(fit)
+    def remembering(*args: P.args, **kwargs: P.kwargs) -> R:
+        result = fit(*args, **kwargs)
+        if (names := column_names(args[0] if args else kwargs[argument])) is not None:
+            vars(result)["_columns"] = names
+        return result
+
+    return remembering
+
+
+def checks_columns(method: Callable[..., R]) -> Callable[..., R]:
+    """Refuse a frame whose columns are not those of the fit."""
+
+    @functools.wraps(method)
+    def checking(self: Any, X: Any, *args: Any, **kwargs: Any) -> R:
+        fitted = vars(self).get("_columns")
+        if fitted is not None and (given := column_names(X)) not in (None, fitted):
+            raise ValueError(_difference(fitted, given or ()))
+        return method(self, X, *args, **kwargs)
+
+    return checking
+
+
+def _difference(fitted: Names, given: Names) -> str:
+    faults = []
+    if missing := [name for name in fitted if name not in given]:
+        faults.append(f"{_listing(missing)} missing")
+    if extra := [name for name in given if name not in fitted]:
+        faults.append(f"{_listing(extra)} unexpected")
+    found = " and ".join(faults) or f"they are in another order: {_listing(given)}"
+    return (
+        f"X must have the columns of the fit, but {'has ' * bool(faults)}{found}. "
+        f"Select {_listing(fitted)}, in that order."
+    )
+
+
+def _listing(names: Iterable[Hashable]) -> str:
+    shown = list(map(repr, names))
+    more = f" and {len(shown) - _LISTED_NAMES} more" if len(shown) > _LISTED_NAMES else ""
+    return ", ".join(shown[:_LISTED_NAMES]) + more
