@@ -1,0 +1,101 @@
+"""Every result and estimator that a release has stored still opens, and still predicts.
+
+Run this module to store an example of each class and format that has none. Never rewrite one.
+"""
+
+import pickle
+import pickletools
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastlinkage as fl
+from fastlinkage._results import Result
+
+STORED = Path(__file__).with_name("stored")
+FILES = sorted(STORED.glob("*.pickle"))
+GRID = np.array([[i % 5 + i / 50, i // 5 + i * i % 23 / 47] for i in range(20)])
+X = np.vstack([GRID, GRID + 30])
+
+MAKERS = {
+    "KMeansResult": lambda: fl.kmeans(X, 2, random_state=0),
+    "ChooseKResult": lambda: fl.choose_k(X, "silhouette", k_values=[2, 3], random_state=0),
+    "DBSCANResult": lambda: fl.dbscan(X, 2),
+    "GaussianMixtureResult": lambda: fl.gaussian_mixture(X, 2, random_state=0),
+    "LatentClassResult": lambda: fl.latent_class(X // 20, 2, random_state=0),
+    "DBSCAN": lambda: fl.estimators.DBSCAN(2).fit(X),
+    "GaussianMixture": lambda: fl.estimators.GaussianMixture(2, random_state=0).fit(X),
+    "MSTResult": lambda: fl.mst(X),
+    "TendencyResult": lambda: fl.tendency.hopkins(X, random_state=0),
+    "Assessment": lambda: fl.tendency.assess(X, random_state=0),
+    "AgglomerativeClustering": lambda: fl.estimators.AgglomerativeClustering().fit(X),
+    "KMeans": lambda: fl.estimators.KMeans(2, random_state=0).fit(X),
+}
+CLASSES = [
+    *Result.__subclasses__(),
+    *(getattr(fl.estimators, name) for name in fl.estimators.__all__),
+]
+
+
+def path_of(kind):
+    return STORED / f"{kind.__name__}-{kind._format}.pickle"
+
+
+def answers(value):
+    """The public fields that are plain, and the predictions, as lists and numbers."""
+    fields = {name: field for name, field in vars(value).items() if not name.startswith("_")}
+    if hasattr(value, "predict"):
+        is_categorical = isinstance(value, fl.LatentClassResult)
+        fields["predict"] = value.predict((X // 20 if is_categorical else X)[[3, 27]])
+    plain = np.ndarray | int | float | str
+    return {name: np.asarray(f).tolist() for name, f in fields.items() if isinstance(f, plain)}
+
+
+@pytest.mark.parametrize("kind", CLASSES, ids=lambda kind: kind.__name__)
+def test_each_class_has_an_example_of_its_present_fields(kind):
+    stored, _ = pickle.loads(path_of(kind).read_bytes())
+    fresh = pickle.loads(pickle.dumps(MAKERS[kind.__name__]()))
+    assert type(stored) is type(fresh) is kind
+    assert vars(stored).keys() == vars(fresh).keys()
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_a_stored_example_opens_with_its_answers(path):
+    value, expected = pickle.loads(path.read_bytes())
+    found = answers(value)
+    np.testing.assert_equal({name: found[name] for name in expected}, expected)
+    assert type(value).__name__ in repr(value)
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
+def test_a_pickle_names_no_private_module(path):
+    texts = [text for _, text, _ in pickletools.genops(path.read_bytes()) if isinstance(text, str)]
+    assert [text for text in texts if text.startswith("fastlinkage") and "._" in text] == []
+
+
+@pytest.mark.parametrize("kind", CLASSES, ids=lambda kind: kind.__name__)
+def test_a_newer_format_asks_for_an_upgrade(kind, monkeypatch):
+    value, _ = pickle.loads(path_of(kind).read_bytes())
+    with monkeypatch.context() as future:
+        future.setattr(kind, "_format", kind._format + 1)
+        stored = pickle.dumps(value)
+    with pytest.raises(ValueError, match=rf"{kind.__name__} .* newer fastlinkage.* Upgrade"):
+        pickle.loads(stored)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_buffers_that_arrive_unaligned_still_serve(name):
+    value, _ = pickle.loads(next(STORED.glob(f"{name}-*")).read_bytes())
+    buffers = []
+    stream = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
+    shifted = [memoryview(bytearray(1) + buffer.raw())[1:] for buffer in buffers]
+    np.testing.assert_equal(answers(pickle.loads(stream, buffers=shifted)), answers(value))
+
+
+if __name__ == "__main__":
+    for kind in CLASSES:
+        if not path_of(kind).exists():
+            value = MAKERS[kind.__name__]()
+            path_of(kind).write_bytes(pickle.dumps((value, answers(value)), protocol=5))
+            print("stored", path_of(kind).name)
