@@ -9,7 +9,7 @@ BIN := .venv/bin
 # rustup's folder is not on the PATH of the shell that installed it.
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint format bench check-install build compilers
+.PHONY: demo test lint format bench soak wheel check-install build compilers
 .NOTPARALLEL:
 
 demo: build .venv/.group-demo
@@ -34,6 +34,14 @@ format: compilers .venv/.group-lint
 
 bench: build .venv/.group-bench
 	$(BIN)/python -m benches $(BENCH_ARGS)
+
+soak: build .venv/.group-bench
+	$(BIN)/python -m benches.soak
+
+wheel: compilers .venv/.group-build
+	rm -rf target/wheel
+	$(BIN)/maturin build --release --locked --out target/wheel
+	$(BIN)/python scripts/check_wheel.py target/wheel/*.whl
 
 check-install: compilers .venv/.group-build
 	$(BIN)/python scripts/check_install.py
