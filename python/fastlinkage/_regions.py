@@ -29,7 +29,8 @@ def size_exponent(low: Array, high: Array) -> int:
 
 def rescale(points: Array, origin: Array, exponent: int) -> Array:
     """(points − origin) / 2^exponent, without overflow."""
-    result: Array = np.ldexp(points, -exponent)
+    # Multiplying is several times as quick, where the factor itself is in range.
+    result: Array = points * 2.0**-exponent if abs(exponent) < 1000 else np.ldexp(points, -exponent)
     result -= np.ldexp(origin, -exponent)
     return result
 

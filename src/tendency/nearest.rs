@@ -3,7 +3,7 @@
 use super::samples::{Sample, Samples};
 use crate::distance::first_minimum;
 use crate::neighbors::{Index, NONE, Query, Sites};
-use crate::runtime::{Context, Result, filled};
+use crate::runtime::{Context, Result, filled, sort_by_key};
 
 const QUERIES_PER_TASK: usize = 256;
 
@@ -31,10 +31,33 @@ fn by_index(
     let sites = Sites::plain(sample.values, sample.d);
     let index = Index::of_all(ctx.silent(), sites)?;
     let group = |q: usize| u32::try_from(skips[q]).unwrap_or(NONE);
-    let query = |q| Query { group: group(q), ..Query::at(queries.row(q)) };
+    let mut order: Vec<_> = (0..queries.n).map(|q| (z_order(queries.row(q)), q)).collect();
+    sort_by_key(ctx, &mut order, |&(key, _)| key)?;
+    let query = |at: usize| {
+        let (_, q) = order[at];
+        Query { group: group(q), ..Query::at(queries.row(q)) }
+    };
     ctx.stage(1.0, queries.n);
-    let found = index.nearest_to_each(ctx, sites, (queries.n, 1), query)?;
-    Ok(found.iter().map(|found| (found.id as usize, found.key.sqrt())).collect())
+    let neighbors = index.nearest_to_each(ctx, sites, (queries.n, 1), query)?;
+    let mut found = filled(queries.n, (0, 0.0))?;
+    for (&(_, q), neighbor) in order.iter().zip(neighbors) {
+        found[q] = (neighbor.id as usize, neighbor.key.sqrt());
+    }
+    Ok(found)
+}
+
+/// A key that keeps near points of the unit cube together, so that a search finds its part of the
+/// index in the cache.
+fn z_order(point: &[f64]) -> u64 {
+    const BITS: usize = 16;
+    let columns = &point[..point.len().min(BITS)];
+    let mut key = 0;
+    for level in 1..=BITS / columns.len() {
+        for x in columns {
+            key = 2 * key + (x * f64::from(1 << level)) as u64 % 2;
+        }
+    }
+    key
 }
 
 fn by_tiles(

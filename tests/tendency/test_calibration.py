@@ -99,6 +99,15 @@ def test_the_four_verdicts():
     assert verdicts.count("random") >= 4
 
 
+def test_a_narrow_gap_in_even_points_is_mentioned():
+    X = fl.datasets.sequential_inhibition(400, radius=0.019, random_state=0)
+    X[X[:, 0] > 0.5, 0] += 0.12
+    X[:, 1] *= 0.8
+    found = tendency.assess(X, **QUICK)
+    assert found.verdict == "regular"
+    assert "did find a gap" in found.advice
+
+
 @pytest.mark.filterwarnings("ignore:X has")
 @pytest.mark.parametrize("d", [1, 2, 5])
 def test_rounding_and_repeating_do_not_make_clusters(d):

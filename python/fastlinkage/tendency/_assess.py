@@ -28,14 +28,18 @@ _ADVICE = {
         "one cloud, so treat any clusters as convenient slices and not as natural groups."
     ),
     "regular": (
-        "The points are spaced more evenly than chance would place them. There are no groups to "
-        "find, so do not cluster them."
+        "The points are spaced more evenly than chance would place them. That is the opposite of "
+        "clustering, so expect no natural groups."
     ),
     "random": (
         "The points cannot be told from uniform noise. Any clusters found in them may be chance, "
         "so look for better columns or more rows first."
     ),
 }
+_GAP_ALL_THE_SAME = (
+    " The dip test did find a gap, though. That can be chance, or a narrow gap between evenly "
+    "filled groups, so look at a plot before you decide."
+)
 
 
 class Assessment(Result, module="fastlinkage.tendency"):
@@ -74,7 +78,7 @@ def assess(
     *,
     window: WindowLike = "box",
     alpha: float = 0.05,
-    n_simulations: int = 999,
+    n_simulations: int = 199,
     max_points: int | None = MAX_POINTS,
     n_threads: int | None = None,
     progress: Progress = False,
@@ -89,7 +93,7 @@ def assess(
     Parameters
     ----------
     X, window, n_simulations, max_points, n_threads, progress, random_state
-        As in :func:`hopkins`.
+        As in :func:`hopkins`. A verdict needs fewer simulations than a precise p-value does.
     alpha : float
         The level of each test.
 
@@ -129,4 +133,5 @@ def assess(
         else:
             verdict = "regular" if apart.pvalue <= alpha else "random"
         tests = {result.test: result for result in (uneven, gap, apart)}
-        return Assessment(verdict, _ADVICE[verdict], tests, alpha, sample.notes)
+        advice = _ADVICE[verdict] + _GAP_ALL_THE_SAME * (gap.pvalue <= alpha < uneven.pvalue)
+        return Assessment(verdict, advice, tests, alpha, sample.notes)

@@ -24,7 +24,7 @@ from fastlinkage.tendency._windows import HALVING, Batch, Window, WindowLike, wi
 
 # The direction of a test: whether its statistic is large or small when points cluster.
 LARGE, SMALL = 1, -1
-# The default size of the subsample. A test of this many points takes about a second.
+# The default size of the subsample. A simulation of this many points takes a few milliseconds.
 MAX_POINTS = 1000
 
 # Batches grow from the first size until they hold about this many values, which stay in the cache.

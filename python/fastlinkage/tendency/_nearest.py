@@ -39,7 +39,7 @@ def hopkins(
     progress: Progress = False,
     random_state: RandomState = None,
 ) -> TendencyResult:
-    """The Hopkins test (Hopkins and Skellam, 1954), the best one for regularity.
+    """The Hopkins test (Hopkins and Skellam, 1954), on nearest-neighbour distances.
 
     With u the distances from M uniform probes to their nearest points, and w those from M of the
     points to their nearest other points, H = Σuᵈ / (Σuᵈ + Σwᵈ). It is near ½ for uniform points,
@@ -115,9 +115,10 @@ def run_hopkins(
     def distances(batch: Batch) -> tuple[Array, Rows, Array, Array]:
         count = len(batch.points)
         probes = window.region.draw(trial.rng, count, m)
-        tested = np.tile(np.arange(n), (count, 1))
         if m < n:
             tested = np.array([trial.rng.choice(n, m, replace=False) for _ in range(count)])
+        else:
+            tested = np.tile(np.arange(n), (count, 1))
         queries = np.concatenate([probes, _take(batch, tested)], axis=1)
         skips = np.concatenate([np.full((count, m), -1), tested], axis=1)
         found = _nearest(trial.call, batch, queries, skips)[1]
@@ -188,7 +189,7 @@ def cox_lewis(
     Parameters
     ----------
     X, window, alternative, null, n_simulations, max_points, n_threads, progress, random_state
-        As in :func:`hopkins`. The asymptotic null is normal, and rejects far too often.
+        As in :func:`hopkins`. The asymptotic null is normal, and rejects too often.
     n_probes : int, optional
         By default as many as there are tested points, or a tenth under the asymptotic null.
 

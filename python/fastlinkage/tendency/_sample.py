@@ -23,8 +23,8 @@ class Sample(NamedTuple):
     # Where each point and column is in the caller's table.
     rows: Rows
     columns: Rows
-    # The box that the caller gave, if any.
-    box: Box | None
+    # The box that the caller gave, or else the bounding box of the points.
+    box: Box
     origin: Array
     exponent: int
     notes: tuple[str, ...]
@@ -112,6 +112,7 @@ def read_sample(
         )
     for change in changes:
         warn(change)
+    box = box or Box(*map(np.array, _core.column_ranges(call, points, "X")))
     return Sample(points, rows, columns, box, origin, exponent, (*notes, *changes))
 
 

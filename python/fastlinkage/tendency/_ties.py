@@ -64,9 +64,10 @@ def _column_ties(points: Array, call: Call) -> tuple[Array, dict[int, float]]:
     ties, steps = np.zeros(points.shape[1]), {}
     for column, values in enumerate(points.T):
         call.poll()
-        gaps = np.diff(np.sort(values))
-        if gaps.all():
+        ordered = np.sort(values)
+        if not (ordered[1:] == ordered[:-1]).any():
             continue
+        gaps = np.diff(ordered)
         ends = np.flatnonzero(gaps > _ROUNDING * gaps.max())
         counts = np.diff(ends, prepend=-1, append=len(gaps))
         ties[column] = counts @ (counts - 1.0) / len(values)

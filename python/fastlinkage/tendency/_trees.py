@@ -33,7 +33,7 @@ def mst_test(
     progress: Progress = False,
     random_state: RandomState = None,
 ) -> TendencyResult:
-    """The MST test (Friedman and Rafsky, 1979), the best one for unevenness of any kind.
+    """The MST test (Friedman and Rafsky, 1979), for unevenness of any kind.
 
     As many uniform probes as there are points are added to them. The statistic T counts the edges
     of the minimum spanning tree of both that join a point to a probe. Clustered points keep to

@@ -51,7 +51,7 @@ class Window:
         self.name, self.sample, self.rows = name, sample, sample.rows
         points = sample.points
         n, self.d = points.shape
-        self._box = sample.box or Box(points.min(axis=0), points.max(axis=0))
+        self._box = sample.box
         self.region: Region = self._box
         self.n_tested = n // 2 if name in HALVING else n
         self._n_kept = n if neighbors and name == "frame" else self.n_tested
