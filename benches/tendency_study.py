@@ -21,21 +21,11 @@ from fastlinkage import datasets, tendency
 from fastlinkage._regions import MOST_HULL_COLUMNS
 from fastlinkage.tendency import _engine, _windows
 from tests.oracles.public_data import load_points, sets_in
+from tests.tendency.cases import WINDOWED, WINDOWS
 
 Rng = np.random.Generator
 Test = Callable[..., tendency.TendencyResult]
 
-WINDOWED: list[Test] = [
-    tendency.hopkins,
-    tendency.cox_lewis,
-    tendency.mst_test,
-    tendency.sparse_decomposition,
-    tendency.scan_test,
-    tendency.quadrat_test,
-    tendency.ripley_test,
-    tendency.interpoint_test,
-]
-WINDOWS = ["box", (0, 1), "periodic", "frame", "hull", "sphere"]
 SHAPES = [(n, d) for n in (50, 200) for d in (2, 5, 10)]
 SHAPE_NAMES = [f"{n}×{d}" for n, d in SHAPES]
 SIMULATIONS, LEVEL = 99, 0.05
