@@ -47,6 +47,8 @@ _ARGUMENTS = {
     "nan_euclidean": (),
     "seuclidean": ("V",),
 }
+# To the other metrics only the ratios of the weights matter.
+_GROW_WITH_WEIGHTS = ("canberra", "cityblock", "euclidean", "minkowski", "sqeuclidean")
 _BLOCK_VALUES = 1 << 16
 
 
@@ -100,6 +102,8 @@ def resolve_metric(
         require(V > 0, V, "V", "positive")
         return Metric(name, deviations=np.sqrt(V))
     if name == "mahalanobis":
+        call.hold(8 * d * d)
+        call.reserve(4 * 8 * d * d)  # the factorisation's working copies
         if VI is None:
             return Metric(name, 2.0, None, *_estimate(tables, call, whiten=True))
         VI = finite_array(VI, "VI", (d, d), "the inverse of the columns' covariance")
@@ -107,6 +111,8 @@ def resolve_metric(
     if w is not None:
         w = finite_array(w, "w", (d,), "one weight for each column")
         require(w >= 0, w, "w", "at least zero")
+        if name not in _GROW_WITH_WEIGHTS and not 1e-6 < w.max(initial=0) < 1e6:
+            w = np.ldexp(w, -np.frexp(w.max(initial=0))[1])
     return Metric(name, 2.0 if p is None else number(p, "p", above=0, finite=False), w)
 
 

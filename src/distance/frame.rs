@@ -1,10 +1,13 @@
 //! Internal units, in which squares neither overflow nor vanish and offsets cost no precision.
 //!
-//! Both steps are exact, so differences keep their bits: a column is shifted only if all its values
-//! are within a factor of two (Sterbenz's lemma), and all are scaled by one power of two.
+//! Both steps are exact, so differences keep their bits: a column is shifted only where no value is
+//! rounded by it, as when all are within a factor of two, and all are scaled by one power of two.
 
 use super::Table;
 use crate::runtime::{Buffer, Context, Real, Result, binary_exponent, times_power_of_two};
+
+/// Fewer rows than this are clustered on their differences, and are not searched for an offset.
+const OFFSET_ROWS: usize = 256;
 
 /// A value x of column k is stored as (x − `origin[k]`) / 2^`exponent`.
 #[derive(Clone, Debug)]
@@ -26,7 +29,14 @@ impl Frame {
                 (low[k], high[k]) = (low[k].min(more_low[k]), high[k].max(more_high[k]));
             }
         }
-        Ok(Self::spanning::<T>(low, high))
+        let mut frame = Self::spanning::<T>(low, high);
+        for k in (0..frame.origin.len()).filter(|_| tables[0].rows > OFFSET_ROWS) {
+            if frame.origin[k] == 0.0 {
+                frame.origin[k] = offset_of_most(ctx, tables, k)?;
+            }
+        }
+        frame.exponent = Self::exponent_for::<T>(frame.reach());
+        Ok(frame)
     }
 
     /// The frame for columns with these ranges.
@@ -98,6 +108,28 @@ impl Frame {
             narrow(row, out);
         })
     }
+}
+
+/// An offset that most of column k shares, as timestamps do that have a zero for a missing one.
+/// It is zero if there is none, or if taking it off would round any value.
+fn offset_of_most(ctx: Context<'_>, tables: &[Table<'_>], k: usize) -> Result<f64> {
+    let value = |table: &Table<'_>, row: usize| table.values.get(row * table.columns + k);
+    let mut sample: [f64; 7] =
+        std::array::from_fn(|at| value(&tables[0], (2 * at + 1) * tables[0].rows / 14));
+    sample.sort_unstable_by(f64::total_cmp);
+    let (offset, spread) = (sample[3], sample[5] - sample[1]);
+    if !(spread > 0.0 && spread * 1024.0 < offset.abs()) {
+        return Ok(0.0);
+    }
+    // Taking a sum off again recovers both of its terms only if it was exact.
+    let is_exact = |x: f64| (x - offset) + offset == x && x - (x - offset) == offset;
+    for table in tables {
+        ctx.check()?;
+        if (0..table.rows).map(|row| value(table, row)).any(|x| !x.is_nan() && !is_exact(x)) {
+            return Ok(0.0);
+        }
+    }
+    Ok(offset)
 }
 
 pub(super) fn narrow<T: Real>(row: &[f64], out: &mut [T]) {

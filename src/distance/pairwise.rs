@@ -9,7 +9,13 @@ use crate::runtime::{Context, Real, Result};
 
 /// Rows in one task.
 const TASK_ROWS: usize = 64;
-const ADVICE: &str = "pass dtype=float32, or fewer rows at a time";
+const ADVICE: &str = "pass dtype=float32, or fewer rows or columns at a time";
+
+/// SciPy's way applies weights after the differences are taken, where they cost no digits.
+fn arithmetic(rows: usize, metric: Metric<'_>) -> Arithmetic {
+    let is_weighted = metric.weights.or(metric.deviations).is_some() && metric.whitening.is_none();
+    if is_weighted { Arithmetic::AsScipy } else { Arithmetic::for_rows(rows) }
+}
 
 /// Fills the condensed vector `out`. Returns whether `T` could hold every distance.
 pub fn pdist<T: Real>(
@@ -18,8 +24,8 @@ pub fn pdist<T: Real>(
     metric: Metric<'_>,
     out: &mut [T],
 ) -> Result<bool> {
-    ctx.reserve(2 * Panels::<T>::bytes(table.rows, table.columns + 1), ADVICE)?;
-    let space = Space::new(ctx, &[table], metric, Arithmetic::for_rows(table.rows))?;
+    ctx.reserve(Space::<T>::bytes(table.rows, table.columns + 1), ADVICE)?;
+    let space = Space::new(ctx, &[table], metric, arithmetic(table.rows, metric))?;
     let in_range = AtomicBool::new(true);
     ctx.stage(1.0, out.len());
     fill_condensed(ctx, &space, out, &|distances, out| store(&space, distances, out, &in_range))?;
@@ -72,7 +78,7 @@ pub fn cdist<T: Real>(
     out: &mut [T],
 ) -> Result<bool> {
     ctx.reserve(Panels::<T>::bytes(a.rows + 2 * b.rows, a.columns + 1), ADVICE)?;
-    let space = Space::new(ctx, &[a, b], metric, Arithmetic::for_rows(a.rows.max(b.rows)))?;
+    let space = Space::new(ctx, &[a, b], metric, arithmetic(a.rows.max(b.rows), metric))?;
     let ctx = ctx.for_work(out.len().saturating_mul(space.cost()));
     let panels = space.pack(ctx, b.rows, |at| a.rows + at)?;
     let in_range = AtomicBool::new(true);

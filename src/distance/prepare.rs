@@ -102,6 +102,7 @@ impl<'a> Preparation<'_, '_, 'a> {
         let in_formula = self.as_scipy
             && (p == 1.0 || p == 2.0)
             && self.metric.whitening.is_none()
+            && (factors.is_none() || self.frame.exponent <= 0)
             && factors.iter().flatten().all(is_moderate);
         let weights = || match (&factors, self.metric.deviations) {
             _ if !in_formula => vec![T::ONE; self.d],
@@ -119,15 +120,48 @@ impl<'a> Preparation<'_, '_, 'a> {
             Some(factors) => self.stretched(formula, &factors)?,
             None => Space { exponent: self.frame.exponent, ..self.framed(formula, &self.frame)? },
         };
+        if p == 2.0 && space.exponent > 0 {
+            self.require_squares(&space)?;
+        }
+        // A small p multiplies the largest gap by up to d^(1/p).
+        if (self.d as f64).log2() / p > f64::from(T::SAFE_EXPONENT) {
+            space.undefined = Undefined::Perhaps;
+        }
         match self.metric.kind {
             MetricKind::Euclidean | MetricKind::NanEuclidean if self.as_scipy => {
-                space.finish = Finish::RoundedRoot
+                space.finish = Finish::RoundedRoot;
             }
             MetricKind::Euclidean | MetricKind::NanEuclidean => space.finish = Finish::Root,
             MetricKind::SqEuclidean => space.exponent *= 2,
             _ => {}
         }
         Ok(space)
+    }
+
+    /// Fails if scaling a huge value down has left two rows too small for their squared distance.
+    fn require_squares<T: Real>(&self, space: &Space<'_, T>) -> Result<()> {
+        let least =
+            times_power_of_two(1.0, T::FRACTION_BITS as i32 / 2 - T::EXPONENT_BIAS as i32 / 2);
+        let size =
+            |i: usize| space.row(i).iter().fold(0.0, |size: f64, x| size.max(x.to_f64().abs()));
+        let (mut largest, mut small_rows, mut vanishes) = ((0.0, 0), 0, false);
+        for i in 0..space.len() {
+            self.ctx.check()?;
+            let size = size(i);
+            largest = if size > largest.0 { (size, i) } else { largest };
+            small_rows += usize::from(size < least);
+            vanishes |= 0.0 < size && size < least;
+        }
+        let places = self.tables.iter().flat_map(|t| (0..t.rows).map(|row| (t.argument, row)));
+        match places.skip(largest.1).find(|_| vanishes && small_rows > 1) {
+            Some((argument, row)) => Err(Error::Invalid(format!(
+                "In {argument}, row {row} is so much larger than some others that float{} cannot \
+                 hold both its squared distances and theirs. If it stands for a missing or an \
+                 infinite value, drop it or clip it.",
+                T::BITS
+            ))),
+            None => Ok(()),
+        }
     }
 
     /// The rows with each column multiplied by its factor, and then whitened.

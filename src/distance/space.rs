@@ -117,6 +117,11 @@ impl<'a, T: Real> Space<'a, T> {
         prepare(ctx, tables, metric, arithmetic)
     }
 
+    /// The most that so many prepared rows and their panels take.
+    pub fn bytes(len: usize, width: usize) -> u64 {
+        (len * width * size_of::<T>()) as u64 + Panels::<T>::bytes(len, width)
+    }
+
     pub fn of_items(items: &'a dyn Lookup) -> Result<Self> {
         let mut rows = Buffer::zeroed(items.count())?;
         for (index, row) in rows.iter_mut().enumerate() {
@@ -192,6 +197,11 @@ impl<'a, T: Real> Space<'a, T> {
             }
             _ => true,
         }
+    }
+
+    /// Whether the rows are numbers, and not packed bits or indices.
+    pub fn holds_numbers(&self) -> bool {
+        !matches!(self.formula, Formula::Counts(_) | Formula::Lookup(_))
     }
 
     /// Keeps the rows with these indices, which must ascend.

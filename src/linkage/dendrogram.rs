@@ -9,7 +9,7 @@ pub struct History {
     /// For each slot of the current stage, a row in its cluster.
     rows: Vec<u32>,
     /// The current stage's distances are in units of two to this power of the history's.
-    pub stage_exponent: i32,
+    stage_exponent: i32,
 }
 
 impl History {
@@ -30,6 +30,15 @@ impl History {
             b: self.rows[merge.b as usize],
             length: times_power_of_two(height(merge.length), self.stage_exponent),
         }));
+    }
+
+    /// From now on, distances come in a unit that is two to this power larger.
+    pub fn enlarge_unit(&mut self, exponent: i32) {
+        if self.merges.edges.is_empty() {
+            self.merges.exponent += exponent;
+        } else {
+            self.stage_exponent += exponent;
+        }
     }
 
     /// The next stage has these slots, numbered from 0.

@@ -17,12 +17,14 @@ pub fn collapse(ctx: Context<'_>, space: &mut Space<'_, f64>, job: &mut Job<'_>)
         return Ok(());
     }
     let (n, step) = (space.len(), TASK_VALUES.div_ceil(space.width()));
+    let zero_is_signless = space.holds_numbers();
+    let bits = |x: &f64| if zero_is_signless && *x == 0.0 { 0 } else { x.to_bits() };
     let mut hashes = filled(n, 0u64)?;
     ctx.for_work(2 * n * space.width()).for_items(
         hashes.chunks_mut(step).enumerate(),
         |(part, hashes)| {
             for (at, hash) in hashes.iter_mut().enumerate() {
-                *hash = hash_of(space.row(part * step + at));
+                *hash = hash_of(space.row(part * step + at).iter().map(bits));
             }
             Ok(())
         },
@@ -41,11 +43,7 @@ pub fn collapse(ctx: Context<'_>, space: &mut Space<'_, f64>, job: &mut Job<'_>)
     for (row, &hash) in hashes.iter().enumerate() {
         let is_equal = |other: usize| {
             hashes[other] == hash
-                && space
-                    .row(other)
-                    .iter()
-                    .zip(space.row(row))
-                    .all(|(a, b)| a.to_bits() == b.to_bits())
+                && space.row(other).iter().map(bits).eq(space.row(row).iter().map(bits))
         };
         let mut at = (hash >> 20) as usize & mask;
         while table[at] != NONE && !is_equal(table[at] as usize) {
@@ -72,9 +70,9 @@ fn has_repeats(hashes: &mut [u64]) -> bool {
     hashes.windows(2).filter(|pair| pair[0] == pair[1]).count() * LEAST_SHARE > hashes.len()
 }
 
-fn hash_of(row: &[f64]) -> u64 {
-    row.iter().fold(0x243f_6a88_85a3_08d3, |hash, x| {
-        let product = u128::from(hash ^ x.to_bits()) * 0x9e37_79b9_7f4a_7c15;
+fn hash_of(words: impl Iterator<Item = u64>) -> u64 {
+    words.fold(0x243f_6a88_85a3_08d3, |hash, word| {
+        let product = u128::from(hash ^ word) * 0x9e37_79b9_7f4a_7c15;
         product as u64 ^ (product >> 64) as u64
     })
 }

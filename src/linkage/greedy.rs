@@ -13,11 +13,11 @@ use crate::runtime::{Context, Result, filled, with_capacity};
 
 #[derive(Clone, Copy)]
 struct Claim {
-    /// The key's bits, which sort as it does, then the partner, then the owner. In a tie, a known
-    /// partner goes before `NONE`. As one number, they compare without a branch.
+    /// The key's bits, which sort as it does, then the complement of the number of merges when the
+    /// claim was made, then the owner. In a tie the newest goes first: among many equal rows one
+    /// cluster takes them all in, and the claims that this outdates are never looked at again.
     order: u128,
-    /// The number of merges when it was made.
-    time: u32,
+    partner: u32,
 }
 
 impl PartialEq for Claim {
@@ -57,9 +57,9 @@ fn claim(
         Nearest::Unknown(key) => (NONE, key),
         Nearest::Beyond => return Ok(None),
     };
-    let order =
-        u128::from(key.abs().to_bits()) << 64 | u128::from(partner) << 32 | u128::from(owner);
-    Ok(Some(Reverse(Claim { order, time: clusters.merges().len() as u32 })))
+    let time = clusters.merges().len() as u32;
+    let order = u128::from(key.abs().to_bits()) << 64 | u128::from(!time) << 32 | u128::from(owner);
+    Ok(Some(Reverse(Claim { order, partner })))
 }
 
 #[inline(always)]
@@ -73,8 +73,8 @@ pub fn greedy(ctx: Context<'_>, clusters: &mut impl Clusters) -> Result<()> {
     let mut changed = filled(clusters.slots(), 0)?;
 
     while clusters.live_count() > 1 {
-        let Some(Reverse(Claim { order, time })) = queue.pop() else { break };
-        let (key, partner, mut owner) = ((order >> 64) as u64, (order >> 32) as u32, order as u32);
+        let Some(Reverse(Claim { order, partner })) = queue.pop() else { break };
+        let (key, time, mut owner) = ((order >> 64) as u64, !((order >> 32) as u32), order as u32);
         if changed[owner as usize] > time {
             continue;
         }

@@ -35,10 +35,7 @@ const FEW_PAIRS: usize = 32;
 
 pub fn bytes(n: usize, width: usize, k: usize) -> u64 {
     let scans = n * 8 * (2 * SCANNED_CLUSTERS + KEPT_SCANS);
-    Groups::bytes(n)
-        + 2 * Panels::<f64>::bytes(n, width)
-        + centroids::bytes(n, width, k)
-        + scans as u64
+    Groups::bytes(n) + Space::<f64>::bytes(n, width) + centroids::bytes(n, width, k) + scans as u64
 }
 
 /// The points, and the clusters that they form.

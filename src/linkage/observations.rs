@@ -10,7 +10,7 @@ use super::nn_chain::{AtUnknown, nn_chain};
 use super::passes::{self, Distances, Job};
 use super::route::ADVICE;
 use super::shortlisted::{self, Shortlisted, Source};
-use crate::distance::{Frame, Panels, Space, fill_condensed, pair_count};
+use crate::distance::{Frame, Space, fill_condensed, pair_count};
 use crate::neighbors::Index;
 use crate::runtime::{Buffer, Context, Real, Result};
 
@@ -38,7 +38,7 @@ pub fn matrix_bytes<T>(n: usize) -> u64 {
 
 impl Job<'_> {
     pub fn whole_matrix_bytes<T>(n: usize, width: usize, algorithm: Algorithm) -> u64 {
-        2 * Panels::<f64>::bytes(n, width) + matrix_bytes::<T>(n) + passes::bytes::<T>(n, algorithm)
+        Space::<f64>::bytes(n, width) + matrix_bytes::<T>(n) + passes::bytes::<T>(n, algorithm)
     }
 
     pub fn on_whole_matrix<T: Real>(self, ctx: Context<'_>, space: &Space<'_, f64>) -> Result<()> {
@@ -57,7 +57,7 @@ impl Job<'_> {
         values: &mut [T],
         exponent: i32,
     ) -> Result<()> {
-        self.history.stage_exponent = exponent;
+        self.history.enlarge_unit(exponent);
         let distances = Distances { given: None, values, argument: "The metric" };
         self.on_matrix(ctx, distances)
     }

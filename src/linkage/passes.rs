@@ -93,9 +93,9 @@ impl Job<'_> {
             // Taking off the spreads can leave a zero slightly negative.
             if squares { Reading::WITHOUT_NEGATIVES } else { Reading::AS_IS }
         } else {
-            let reading =
-                Reading::of::<T>(distances.matrix(self.masses.len()).check(ctx)?, squares);
-            self.history.stage_exponent += reading.exponent;
+            let matrix = distances.matrix(self.masses.len());
+            let reading = Reading::of::<T>(ctx, &matrix, matrix.check(ctx)?, squares)?;
+            self.history.enlarge_unit(reading.exponent);
             reading
         };
 
@@ -134,8 +134,9 @@ impl Job<'_> {
         let n = self.masses.len();
         let (mut lists, extremes) = shortlists(ctx, &distances.matrix(n), None)?;
         distances.matrix(n).judge(ctx, extremes)?;
-        let mut reading = Reading::of::<T>(extremes, self.method.is_geometric());
-        self.history.stage_exponent += reading.exponent;
+        let mut reading =
+            Reading::of::<T>(ctx, &distances.matrix(n), extremes, self.method.is_geometric())?;
+        self.history.enlarge_unit(reading.exponent);
         for entry in &mut lists {
             entry.key = reading.key(entry.key);
         }

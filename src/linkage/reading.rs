@@ -4,9 +4,11 @@
 use std::ops::Range;
 
 use crate::distance::{Extremes, Frame, Matrix, row_start, split_rows};
-use crate::runtime::{Context, Real, Result, dispatch, times_power_of_two};
+use crate::runtime::{Context, Error, Real, Result, dispatch, times_power_of_two};
 
 const TASK_ROWS: usize = 64;
+/// A total mass is below two to this power.
+const MASS_BITS: i32 = 40;
 
 #[derive(Clone, Copy)]
 pub struct Reading {
@@ -20,12 +22,37 @@ impl Reading {
     pub const AS_IS: Self = Self { exponent: 0, squares: false, has_negatives: false };
     pub const WITHOUT_NEGATIVES: Self = Self { has_negatives: true, ..Self::AS_IS };
 
-    pub fn of<T: Real>(extremes: Extremes, squares: bool) -> Self {
-        Self {
-            exponent: Frame::exponent_for::<T>(extremes.greatest),
-            squares,
-            has_negatives: extremes.least < 0.0,
+    /// Fails if `T` cannot hold both the largest key and the least.
+    pub fn of<T: Real>(
+        ctx: Context<'_>,
+        matrix: &Matrix<'_>,
+        extremes: Extremes,
+        squares: bool,
+    ) -> Result<Self> {
+        let mut exponent = Frame::exponent_for::<T>(extremes.greatest);
+        if exponent > 0 && !squares {
+            // Plain keys need room only for a product with a mass.
+            exponent = (exponent + T::SAFE_EXPONENT + MASS_BITS - T::EXPONENT_BIAS as i32).max(0);
         }
+        let reading = Self { exponent, squares, has_negatives: extremes.least < 0.0 };
+        let least = times_power_of_two(1.0, 1 - T::EXPONENT_BIAS as i32);
+        for i in (0..matrix.rows).filter(|_| exponent > 0) {
+            ctx.check()?;
+            let vanishes =
+                |&j: &usize| matrix.get(i, j) > 0.0 && reading.key(matrix.get(i, j)) < least;
+            if let Some(j) = (i + 1..matrix.rows).find(vanishes) {
+                return Err(Error::Invalid(format!(
+                    "{} gives the pair ({i}, {j}) a distance of {:e}, and another one of {:e}. \
+                     This method cannot hold both in float{}. If the larger stands for infinity, \
+                     clip it.",
+                    matrix.argument,
+                    matrix.get(i, j),
+                    extremes.greatest,
+                    T::BITS
+                )));
+            }
+        }
+        Ok(reading)
     }
 
     fn changes_nothing(self) -> bool {

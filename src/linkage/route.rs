@@ -12,7 +12,7 @@ use crate::runtime::{
     Buffer, Context, Error, Real, Result, binary_exponent, filled, times_power_of_two,
 };
 
-pub(super) const ADVICE: &str = "pass fewer rows";
+pub(super) const ADVICE: &str = "pass fewer rows or columns";
 const MATRIX_ADVICE: &str = "pass preserve_input=False with a condensed vector of the working dtype, or pass the observations, which need no matrix";
 /// The widest ratio of two weights: beyond it `f32` could not hold the masses and their products.
 const WEIGHT_RATIO: f64 = 1e18;

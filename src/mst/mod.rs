@@ -104,7 +104,7 @@ impl Algorithm {
 pub fn mst(ctx: Context<'_>, data: &Data<'_>, algorithm: Option<Algorithm>) -> Result<Edges> {
     let output = 24 * data.rows() as u64;
     let algorithm = algorithm.unwrap_or_else(|| Algorithm::choose(ctx, data, output));
-    ctx.reserve(algorithm.bytes(data) + output, "pass fewer rows")?;
+    ctx.reserve(algorithm.bytes(data) + output, "pass fewer rows or columns")?;
     let mut tree = algorithm.run(ctx, data)?;
     for edge in &mut tree.edges {
         (edge.a, edge.b) = (edge.a.min(edge.b), edge.a.max(edge.b));

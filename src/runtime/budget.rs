@@ -39,7 +39,8 @@ impl Budget {
     }
 
     pub fn fits(&self, need: u64) -> bool {
-        (self.max_memory.is_none() && need < UNQUERIED_BYTES) || need <= self.available()
+        (self.max_memory.is_none() && need < UNQUERIED_BYTES)
+            || need.saturating_add(self.held) <= self.total()
     }
 
     pub fn reserve(&self, need: u64, advice: &'static str, gate: Option<Gate<'_>>) -> Result<()> {

@@ -116,3 +116,19 @@ def test_a_read_only_input_is_preserved_even_when_it_need_not_be():
     Z = fl.linkage(y, "average", preserve_input=False)
     assert_array_equal(y, CONDENSED)
     assert_array_equal(Z, hierarchy.average(CONDENSED))
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "levenshtein"])
+def test_a_writable_memory_map_is_preserved(metric, tmp_path):
+    condensed = pdist(shapes.noise(300, 2))
+    np.save(tmp_path / "y.npy", condensed)
+    mapped = np.load(tmp_path / "y.npy", mmap_mode="r+")
+    fl.linkage(mapped, "average", metric)
+    assert_array_equal(mapped, condensed)
+
+
+def test_weights_may_be_a_view_of_a_matrix_that_is_given_up():
+    y = pdist(shapes.noise(300, 2))
+    expected = fl.linkage(y, "average", sample_weight=y[:300].copy())
+    Z = fl.linkage(y, "average", sample_weight=y[:300], preserve_input=False)
+    assert_array_equal(Z, expected)

@@ -125,3 +125,14 @@ def test_a_limit_on_the_address_space_sets_the_default_budget(run_python):
         OPENBLAS_NUM_THREADS="1",
     )
     assert output == "refused 19999"
+
+
+def test_a_callable_is_not_run_for_a_call_that_will_be_refused():
+    def metric(u, v):
+        pytest.fail("the metric was called")
+
+    X = shapes.noise(300, 2)
+    with pytest.raises(MemoryError):
+        fl.linkage(X, "average", metric, max_memory=1000)
+    with pytest.raises(ValueError, match="sample_weight"):
+        fl.linkage(X, "average", metric, sample_weight=[1, 2])

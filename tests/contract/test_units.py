@@ -8,6 +8,7 @@ from scipy.spatial import distance
 
 import fastlinkage as fl
 from tests.oracles import shapes
+from tests.oracles.metrics import rows_for
 from tests.oracles.trees import METHODS, assert_same_tree
 from tests.routes import ROUTES, leanest_linkage
 
@@ -98,3 +99,50 @@ def test_an_offset_does_not_blur_distances(metric, dtype, rtol):
     far = shapes.noise(40, 8) + 1.7e9
     expected = distance.pdist(far - 1.7e9, metric)
     assert_allclose(fl.pdist(far, metric, dtype=dtype), expected, rtol=rtol)
+
+
+def test_a_sentinel_for_infinity_does_not_wipe_out_the_other_distances():
+    X = shapes.noise(400, 2)
+    X[9, 0] = np.finfo(np.float64).max
+    for call in (fl.pdist, fl.ward, fl.mst):
+        with pytest.raises(ValueError, match=r"row 9\b"):
+            call(X)
+    assert_allclose(fl.pdist(X[:12], "cityblock"), distance.pdist(X[:12], "cityblock"))
+    assert_allclose(fl.pdist(X, w=[0, 1]), distance.pdist(X[:, 1:]))
+
+    condensed = distance.pdist(shapes.noise(400, 2)).astype(np.float32)
+    condensed[7] = np.finfo(np.float32).max
+    Z = fl.linkage(condensed, "complete", dtype=np.float32)
+    assert_same_tree(Z, hierarchy.complete(condensed))
+    with pytest.raises(ValueError, match=r"pair \(0, 1\)"):
+        fl.linkage(condensed, "ward", dtype=np.float32)
+
+
+def test_timestamps_with_a_zero_for_a_missing_one():
+    X = shapes.noise(1100, 2) * [0.01, 0.02] + [1.7e9, 0]
+    X[0, 0] = 0
+    near = X - [1.7e9, 0]
+    assert_allclose(fl.pdist(X, w=[3, 1]), distance.pdist(X, w=[3, 1]), rtol=1e-14)
+    assert_same_tree(fl.ward(X), hierarchy.ward(near))
+    assert_same_tree(fl.linkage(X, w=[3, 1]), hierarchy.single(distance.pdist(X, w=[3, 1])))
+
+
+@pytest.mark.parametrize("metric", ["cosine", "correlation", "braycurtis", "hamming", "yule"])
+@pytest.mark.parametrize("scale", [1e-170, 4e307])
+def test_only_the_ratios_of_these_weights_matter(metric, scale):
+    X, w = rows_for(metric, 20, 12), np.resize([1.0, 2, 4], 12)
+    assert_allclose(fl.pdist(X, metric, w=w * scale), distance.pdist(X, metric, w=w), atol=1e-14)
+
+
+def test_a_height_beyond_float64_comes_with_a_warning():
+    condensed = distance.pdist([[0]] * 3 + [[1]] * 3) * 1.5e308
+    with pytest.warns(RuntimeWarning):
+        assert fl.ward(condensed)[-1, 2] == np.inf
+    Z = fl.linkage(condensed, "ward", sample_weight=[1e-4] * 6)
+    assert_allclose(Z[-1, 2], 1.5e308 * np.sqrt(3e-4))
+
+
+@pytest.mark.parametrize("method", ["single", "average"])
+def test_distances_that_overflow_are_refused(method):
+    with pytest.raises(ValueError, match=r"pair \(0, 1\)"):
+        fl.linkage(shapes.noise(1100, 4), method, "minkowski", p=0.001, max_memory="2MB")

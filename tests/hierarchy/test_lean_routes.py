@@ -129,3 +129,12 @@ def test_a_hub_that_takes_in_one_row_at_a_time(method):
     assert_same_tree(leanest_linkage(X, method), expected)
     assert_same_tree(fl.linkage(condensed, method), expected)
     assert_same_tree(fl.linkage(condensed, method, preserve_input=False), expected)
+
+
+@pytest.mark.parametrize("method", ["centroid", "median", "ward"])
+def test_equal_rows_too_few_to_collapse_and_zeros_of_both_signs(method):
+    X = shapes.noise(1200, 2)
+    X[:25] = 0
+    assert_closest_merges(fl.linkage(X, method), X, method)
+    rounded = (shapes.noise(1200, 16) * 0.2).round()
+    assert (fl.linkage(rounded, method) == fl.linkage(rounded + 0.0, method)).all()

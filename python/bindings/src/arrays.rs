@@ -4,7 +4,10 @@
 //! because a Fortran-ordered array would also pass for a slice.
 
 use fastlinkage::distance::{Data, Floats, Matrix, Metric, MetricKind, Table, Text};
-use numpy::{Element, PyReadonlyArrayDyn, PyReadwriteArrayDyn, PyUntypedArrayMethods};
+use numpy::{
+    Element, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArrayDyn,
+    PyUntypedArrayMethods,
+};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
@@ -38,7 +41,6 @@ pub fn slice_mut<'a, T: Element>(array: &'a mut Output<'_, T>) -> PyResult<&'a m
     Ok(if array.is_empty() { &mut [] } else { array.as_slice_mut()? })
 }
 
-#[derive(FromPyObject)]
 pub enum FloatArray<'py> {
     F64(Input<'py, f64>),
     F32(Input<'py, f32>),
@@ -67,11 +69,34 @@ impl FloatArray<'_> {
     }
 }
 
-#[derive(FromPyObject)]
 pub enum FloatOutput<'py> {
     F64(Output<'py, f64>),
     F32(Output<'py, f32>),
 }
+
+/// The derived conversion panics on an array that another call is writing to.
+macro_rules! borrow_floats {
+    ($type:ident, $borrow:ident) => {
+        impl<'a, 'py> FromPyObject<'a, 'py> for $type<'py> {
+            type Error = PyErr;
+
+            fn extract(object: Borrowed<'a, 'py, PyAny>) -> PyResult<Self> {
+                let borrowed = match object.cast::<PyArrayDyn<f64>>() {
+                    Ok(array) => array.$borrow().map(Self::F64),
+                    Err(_) => object.cast::<PyArrayDyn<f32>>()?.$borrow().map(Self::F32),
+                };
+                borrowed.map_err(|_| {
+                    PyValueError::new_err(
+                        "An array is being overwritten, as `out` or with preserve_input=False, \
+                         while it is also in other use. Pass a copy.",
+                    )
+                })
+            }
+        }
+    };
+}
+borrow_floats!(FloatArray, try_readonly);
+borrow_floats!(FloatOutput, try_readwrite);
 
 /// `fastlinkage._metrics.Metric`: name, p, weights, deviations, whitening, text.
 #[derive(FromPyObject)]

@@ -56,7 +56,12 @@ pub fn exception(error: Error) -> PyErr {
 
 #[pyfunction]
 fn reserve(call: Call<'_>, need: u64) -> PyResult<()> {
-    run(&call, |ctx| ctx.reserve(need, "pass fewer rows at a time"))
+    run(&call, |ctx| {
+        ctx.reserve(
+            need,
+            "pass fewer rows at a time. That is for this step, and a later one may need more",
+        )
+    })
 }
 
 #[pyfunction]

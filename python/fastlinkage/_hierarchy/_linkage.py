@@ -111,12 +111,14 @@ def linkage(
         array = y if takes_strings(metric) else any_array(y, "y", as_numbers=not callable(metric))
         if method in _ON_CENTROIDS and (takes_strings(metric) or np.ndim(array) == 2):
             _require_euclidean(method, metric, metric_args)
+        if callable(metric) and np.ndim(array) == 2:
+            sample_weights(sample_weight, np.shape(array)[0])  # before the slow part
         data = dissimilarities(array, "y", metric, metric_args, call)
         weights = sample_weights(sample_weight, data.rows)
         if optimal_ordering:
             _core.reserve_leaf_order(call, data)
             call.stage(0, 0.2)
-        if not optimal_ordering and _may_overwrite(data, array, preserve_input, dtype):
+        if not optimal_ordering and _may_overwrite(data, array, preserve_input, dtype, weights):
             Z, in_range = _core.linkage_in_place(
                 call, data.values, data.rows, method, algorithm, weights
             )
@@ -141,11 +143,17 @@ def _require_euclidean(method: str, metric: MetricLike, arguments: dict[str, Any
         )
 
 
-def _may_overwrite(data: Data, given: Any, preserve: bool, dtype: np.dtype[Any]) -> bool:
+def _may_overwrite(
+    data: Data, given: Any, preserve: bool, dtype: np.dtype[Any], weights: NDArray[Any] | None
+) -> bool:
     """Whether the distances are a copy of our own, or the caller has given them up."""
     values = data.values
-    if values.ndim != 1 or values.dtype != dtype or (preserve and values is given):
+    if values.ndim != 1 or values.dtype != dtype or not isinstance(given, np.ndarray):
         return False
+    kept = (given if preserve else None, weights)
+    if any(array is not None and np.may_share_memory(values, array) for array in kept):
+        return False
+    # A copy of float16 must still be checked with the tolerance of float16.
     return values.flags.writeable and (given.dtype.kind != "f" or given.dtype.itemsize >= 4)
 
 
