@@ -14,6 +14,10 @@ pub mod tree;
 
 pub mod kmeans;
 
+pub mod kmedoids;
+
+pub mod divisive;
+
 pub mod mixture;
 
 pub mod dbscan;

@@ -28,6 +28,8 @@ from fastlinkage._hierarchy._readings import (
     to_newick,
 )
 from fastlinkage._hierarchy._tree import is_valid_linkage
+from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
+from fastlinkage._partition._kmedoids import KMedoidsResult, kmedoids
 from fastlinkage._limits import Cancelled, limits
 from fastlinkage._mixture._gaussian import GaussianMixtureResult, gaussian_mixture
 from fastlinkage._mixture._latent import LatentClassResult, latent_class
@@ -36,6 +38,10 @@ from fastlinkage._partition._dbscan import DBSCANResult, dbscan, k_distances
 from fastlinkage._partition._kmeans import KMeansResult, kmeans
 
 __all__ = [
+    "KMedoidsResult",
+    "kmedoids",
+    "DivisiveResult",
+    "divisive",
     "Cancelled",
     "ChooseKResult",
     "DBSCANResult",

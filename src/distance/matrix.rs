@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::{Floats, Lookup};
 use crate::runtime::{
-    Context, Error, Lanes, Real, Result, Simd, binary_exponent, dispatch, for_vectors, prefetch,
+    Context, Error, Lanes, Real, Result, Simd, dispatch, for_vectors, prefetch,
 };
 
 /// Negatives, asymmetry and a diagonal are forgiven up to this many epsilons of the largest entry.
@@ -67,11 +67,6 @@ impl Extremes {
     pub fn from_lanes<S: Simd, T: Real>([least, greatest, spoiled]: [Lanes<S, T>; 3]) -> Self {
         let least = if spoiled.sum() == T::ZERO { least.least() } else { -T::INFINITY };
         Self { least: least.to_f64(), greatest: greatest.greatest().to_f64() }
-    }
-
-    /// The power of two to divide the entries by, so that any sum of them stays finite.
-    pub fn summing_exponent(self) -> i32 {
-        if binary_exponent(self.greatest) > 900 { 128 } else { 0 }
     }
 
     #[must_use]

@@ -25,7 +25,7 @@ pub use formula::Lookup;
 pub use frame::Frame;
 pub use matrix::{Extremes, Matrix, pair_count, row_start, split_rows};
 pub use metric::{Metric, MetricKind};
-pub use pairwise::{cdist, fill_condensed, pdist};
+pub use pairwise::{cdist, fill_condensed, nearest_rows, pdist};
 pub use panels::{PANEL, Panels};
 pub use reduce::{first_minimum, squared_distance};
 pub use space::{Arithmetic, Data, SCIPY_ROWS, Space};

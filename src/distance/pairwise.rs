@@ -3,9 +3,9 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{
-    Arithmetic, Metric, Panels, SCIPY_ROWS, Space, Table, pair_count, row_start, split_rows,
+    Arithmetic, Metric, Panels, SCIPY_ROWS, Space, Table, first_minimum, pair_count, row_start, split_rows,
 };
-use crate::runtime::{Context, Real, Result};
+use crate::runtime::{Context, Error, Real, Result};
 
 /// Rows in one task.
 const TASK_ROWS: usize = 64;
@@ -94,6 +94,45 @@ pub fn cdist<T: Real>(
         Ok(())
     })?;
     Ok(in_range.into_inner())
+}
+
+/// Writes for each row of `a` its first nearest row of `b`.
+pub fn nearest_rows(
+    ctx: Context<'_>,
+    [a, b]: [Table<'_>; 2],
+    metric: Metric<'_>,
+    arithmetic: Arithmetic,
+    out: &mut [i64],
+) -> Result<()> {
+    let need = Panels::<f64>::bytes(a.rows + 2 * b.rows, a.columns + 1);
+    ctx.reserve(need, "pass fewer rows at a time")?;
+    let space = Space::<f64>::new(ctx, &[a, b], metric, arithmetic)?;
+    let ctx = ctx.for_work((a.rows * (b.rows + 32)).saturating_mul(space.cost()));
+    let panels = space.pack(ctx, b.rows, |at| a.rows + at)?;
+    ctx.stage(1.0, a.rows);
+    ctx.for_items(out.chunks_mut(TASK_ROWS).enumerate(), |(part, out)| {
+        let rows: Vec<_> = (0..out.len()).map(|r| space.row(part * TASK_ROWS + r)).collect();
+        let mut least = [f64::INFINITY; TASK_ROWS];
+        out.fill(-1);
+        space.sweep(ctx, &rows, &panels, 0..b.rows, &mut |r, first, keys| {
+            space.finish(keys);
+            for key in keys.iter_mut() {
+                *key = if key.is_nan() { f64::INFINITY } else { *key };
+            }
+            let (at, distance) = first_minimum(keys);
+            if distance < least[r] {
+                (least[r], out[r]) = (distance, (first + at) as i64);
+            }
+        })?;
+        ctx.advance(rows.len());
+        Ok(())
+    })?;
+    out.iter().position(|&nearest| nearest < 0).map_or(Ok(()), |row| {
+        Err(Error::Invalid(format!(
+            "In {}, row {row} has no distance to {} under this metric. Drop that row.",
+            a.argument, b.argument
+        )))
+    })
 }
 
 fn store<T: Real>(space: &Space<'_, T>, distances: &[T], out: &mut [T], in_range: &AtomicBool) {

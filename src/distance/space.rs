@@ -20,6 +20,10 @@ pub const SCIPY_ROWS: usize = 1000;
 const SWEPT_BYTES: usize = 128 << 10;
 /// Keys in one tile, which should stay in the first-level cache.
 const TILE_KEYS: usize = 2048;
+/// Operations in one task of a single row: a few microseconds.
+const ROW_TASK_WORK: usize = 1 << 15;
+/// The power of two that `Finish::Shrink` divides by. It leaves room for a sum over all pairs.
+const SHRINKAGE: i32 = 100;
 /// Operations in one tile, which cannot be stopped: some 10 ms. Only long strings come near it.
 const TILE_WORK: usize = 1 << 25;
 
@@ -73,6 +77,14 @@ impl Data<'_> {
             }
         }
     }
+
+    /// The same, but given distances too are scaled down if their sums could overflow.
+    pub fn summable_space(&self, ctx: Context<'_>, arithmetic: Arithmetic) -> Result<Space<'_, f64>> {
+        let Self::Distances(matrix) = self else { return self.space(ctx, arithmetic) };
+        let is_huge = matrix.check(ctx)?.greatest > times_power_of_two(f64::MAX, -SHRINKAGE);
+        let (finish, exponent) = if is_huge { (Finish::Shrink, SHRINKAGE) } else { (Finish::Same, 0) };
+        Ok(Space { finish, exponent, ..Space::of_items(matrix)? })
+    }
 }
 
 pub(super) enum Rows<'a, T> {
@@ -87,6 +99,7 @@ pub(super) enum Finish {
     /// The root by the processor's own instruction, as SciPy takes it.
     RoundedRoot,
     Half,
+    Shrink,
 }
 
 /// Whether some pair has no distance, as two rows of zeros have none under Bray-Curtis.
@@ -284,6 +297,18 @@ impl<'a, T: Real> Space<'a, T> {
         Ok(())
     }
 
+    /// The distances from one row to all of `panels`. `out` has room for whole panels.
+    pub fn distances_from(&self, ctx: Context<'_>, index: usize, panels: &Panels<T>, out: &mut [T]) -> Result<()> {
+        let (len, step) = (panels.len(), ROW_TASK_WORK.div_ceil(self.cost()).next_multiple_of(PANEL));
+        let parts = out[..len.next_multiple_of(PANEL)].chunks_mut(step).enumerate();
+        ctx.for_work(4 * len * self.cost()).for_items(parts, |(part, out)| {
+            let points = part * step..len.min((part + 1) * step);
+            self.keys(&[self.row(index)], panels, points.clone(), out);
+            self.finish(&mut out[..points.len()]);
+            Ok(())
+        })
+    }
+
     /// Turns keys into distances in internal units.
     pub fn finish(&self, keys: &mut [T]) {
         #[inline(always)]
@@ -293,7 +318,8 @@ impl<'a, T: Real> Space<'a, T> {
                 let distance = match finish {
                     Finish::Root => key.fast_sqrt(),
                     Finish::RoundedRoot => key.sqrt(),
-                    _ => key * key.constant(0.5),
+                    Finish::Shrink => key * key.constant(times_power_of_two(1.0, -SHRINKAGE)),
+ _ => key * key.constant(0.5),
                 };
                 distance.store(&mut keys[span()]);
             });
@@ -310,6 +336,7 @@ impl<'a, T: Real> Space<'a, T> {
             Finish::Same => key,
             Finish::Root | Finish::RoundedRoot => key.sqrt(),
             Finish::Half => key / 2.0,
+            Finish::Shrink => times_power_of_two(key, -SHRINKAGE),
         }
     }
 

@@ -9,8 +9,8 @@ use std::ops::Range;
 
 use super::Tree;
 use super::min_plus::Product;
-use crate::distance::{Arithmetic, Data, Extremes, Panels};
-use crate::runtime::{Buffer, Context, Result, times_power_of_two};
+use crate::distance::{Arithmetic, Data, Panels};
+use crate::runtime::{Buffer, Context, Result};
 
 const TASK_ROWS: usize = 64;
 
@@ -95,35 +95,24 @@ impl Square<'_> {
 /// A square with the distances between places above its diagonal, and zeros elsewhere.
 fn distances(ctx: Context<'_>, data: &Data<'_>, order: &[u32]) -> Result<Buffer<f64>> {
     let n = order.len();
-    let space = data.space::<f64>(ctx, Arithmetic::for_rows(n))?;
+    let space = data.summable_space(ctx, Arithmetic::for_rows(n))?;
     let ctx = ctx.for_work(n * n / 2 * space.cost());
     let panels = space.pack(ctx, n, |place| order[place] as usize)?;
     let mut square = Buffer::zeroed(n * n)?;
-    let mut extremes = vec![Extremes::default(); n.div_ceil(TASK_ROWS)];
     ctx.stage(0.2, n);
-    let parts = square.chunks_mut(TASK_ROWS * n).zip((0..n).step_by(TASK_ROWS)).zip(&mut extremes);
-    ctx.for_items(parts, |((out, start), extremes)| {
+    let parts = square.chunks_mut(TASK_ROWS * n).zip((0..n).step_by(TASK_ROWS));
+    ctx.for_items(parts, |(out, start)| {
         let leaves = &order[start..n.min(start + TASK_ROWS)];
         let rows: Vec<_> = leaves.iter().map(|&leaf| space.row(leaf as usize)).collect();
         space.sweep(ctx, &rows, &panels, start + 1..n, &mut |r, first, keys| {
             let skipped = (start + r + 1).saturating_sub(first);
             let Some(keys) = keys.get_mut(skipped..) else { return };
             space.finish(keys);
-            *extremes = extremes.and(Extremes::of(keys));
             out[r * n + first + skipped..][..keys.len()].copy_from_slice(keys);
         })?;
         ctx.advance(rows.len());
         Ok(())
     })?;
-    let exponent = extremes.into_iter().fold(Extremes::default(), Extremes::and).summing_exponent();
-    if exponent != 0 {
-        ctx.for_items(square.chunks_mut(n), |row| {
-            for x in row {
-                *x = times_power_of_two(*x, -exponent);
-            }
-            Ok(())
-        })?;
-    }
     Ok(square)
 }
 

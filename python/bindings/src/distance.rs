@@ -45,6 +45,13 @@ fn cdist(
 }
 
 #[pyfunction]
+fn nearest_rows(call: Call<'_>, x: FloatArray<'_>, kept: FloatArray<'_>, metric: PyMetric<'_>, n_fitted: usize, mut out: Output<'_, i64>) -> PyResult<()> {
+    let (tables, metric) = ([x.table("X")?, kept.table("the fitted rows")?], metric.get()?);
+    let (arithmetic, out) = (distance::Arithmetic::for_rows(n_fitted), slice_mut(&mut out)?);
+    run(&call, |ctx| distance::nearest_rows(ctx, tables, metric, arithmetic, out))
+}
+
+#[pyfunction]
 fn column_ranges(
     call: Call<'_>,
     x: FloatArray<'_>,
@@ -92,6 +99,7 @@ fn squareform(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(pdist, module)?)?;
     module.add_function(wrap_pyfunction!(cdist, module)?)?;
+    module.add_function(wrap_pyfunction!(nearest_rows, module)?)?;
     module.add_function(wrap_pyfunction!(column_ranges, module)?)?;
     module.add_function(wrap_pyfunction!(check_square, module)?)?;
     module.add_function(wrap_pyfunction!(squareform, module)?)

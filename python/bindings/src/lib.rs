@@ -8,7 +8,9 @@ mod call;
 mod chunks;
 mod dbscan;
 mod distance;
+mod divisive;
 mod kmeans;
+mod kmedoids;
 mod linkage;
 mod mixture;
 mod score;
@@ -26,6 +28,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     linkage::register(module)?;
     kmeans::register(module)?;
     score::register(module)?;
+    kmedoids::register(module)?;
+    divisive::register(module)?;
     tree::register(module)?;
     tendency::register(module)?;
     mixture::register(module)?;
