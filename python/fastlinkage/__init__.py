@@ -8,6 +8,7 @@ from fastlinkage._batch import batch
 from fastlinkage._core import __version__
 from fastlinkage._distance import cdist, pdist, squareform
 from fastlinkage._hierarchy._cuts import cut_tree, fcluster
+from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
 from fastlinkage._hierarchy._linkage import (
     average,
     centroid,
@@ -28,25 +29,22 @@ from fastlinkage._hierarchy._readings import (
     to_newick,
 )
 from fastlinkage._hierarchy._tree import is_valid_linkage
-from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
-from fastlinkage._partition._kmedoids import KMedoidsResult, kmedoids
 from fastlinkage._limits import Cancelled, limits
 from fastlinkage._mixture._gaussian import GaussianMixtureResult, gaussian_mixture
 from fastlinkage._mixture._latent import LatentClassResult, latent_class
 from fastlinkage._partition._choose_k import ChooseKResult, choose_k
 from fastlinkage._partition._dbscan import DBSCANResult, dbscan, k_distances
 from fastlinkage._partition._kmeans import KMeansResult, kmeans
+from fastlinkage._partition._kmedoids import KMedoidsResult, kmedoids
 
 __all__ = [
-    "KMedoidsResult",
-    "kmedoids",
-    "DivisiveResult",
-    "divisive",
     "Cancelled",
     "ChooseKResult",
     "DBSCANResult",
+    "DivisiveResult",
     "GaussianMixtureResult",
     "KMeansResult",
+    "KMedoidsResult",
     "LatentClassResult",
     "MSTResult",
     "__version__",
@@ -60,12 +58,14 @@ __all__ = [
     "cut_tree",
     "datasets",
     "dbscan",
+    "divisive",
     "fcluster",
     "gaussian_mixture",
     "inconsistent",
     "is_valid_linkage",
     "k_distances",
     "kmeans",
+    "kmedoids",
     "latent_class",
     "leaves_list",
     "limits",

@@ -5,9 +5,7 @@
 use std::ops::Range;
 
 use super::{Floats, Lookup};
-use crate::runtime::{
-    Context, Error, Lanes, Real, Result, Simd, dispatch, for_vectors, prefetch,
-};
+use crate::runtime::{Context, Error, Lanes, Real, Result, Simd, dispatch, for_vectors, prefetch};
 
 /// Negatives, asymmetry and a diagonal are forgiven up to this many epsilons of the largest entry.
 const FORGIVEN_EPSILONS: f64 = 8.0;

@@ -3,7 +3,8 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::{
-    Arithmetic, Metric, Panels, SCIPY_ROWS, Space, Table, first_minimum, pair_count, row_start, split_rows,
+    Arithmetic, Metric, Panels, SCIPY_ROWS, Space, Table, first_minimum, pair_count, row_start,
+    split_rows,
 };
 use crate::runtime::{Context, Error, Real, Result};
 

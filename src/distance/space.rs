@@ -79,10 +79,15 @@ impl Data<'_> {
     }
 
     /// The same, but given distances too are scaled down if their sums could overflow.
-    pub fn summable_space(&self, ctx: Context<'_>, arithmetic: Arithmetic) -> Result<Space<'_, f64>> {
+    pub fn summable_space(
+        &self,
+        ctx: Context<'_>,
+        arithmetic: Arithmetic,
+    ) -> Result<Space<'_, f64>> {
         let Self::Distances(matrix) = self else { return self.space(ctx, arithmetic) };
         let is_huge = matrix.check(ctx)?.greatest > times_power_of_two(f64::MAX, -SHRINKAGE);
-        let (finish, exponent) = if is_huge { (Finish::Shrink, SHRINKAGE) } else { (Finish::Same, 0) };
+        let (finish, exponent) =
+            if is_huge { (Finish::Shrink, SHRINKAGE) } else { (Finish::Same, 0) };
         Ok(Space { finish, exponent, ..Space::of_items(matrix)? })
     }
 }
@@ -298,8 +303,15 @@ impl<'a, T: Real> Space<'a, T> {
     }
 
     /// The distances from one row to all of `panels`. `out` has room for whole panels.
-    pub fn distances_from(&self, ctx: Context<'_>, index: usize, panels: &Panels<T>, out: &mut [T]) -> Result<()> {
-        let (len, step) = (panels.len(), ROW_TASK_WORK.div_ceil(self.cost()).next_multiple_of(PANEL));
+    pub fn distances_from(
+        &self,
+        ctx: Context<'_>,
+        index: usize,
+        panels: &Panels<T>,
+        out: &mut [T],
+    ) -> Result<()> {
+        let (len, step) =
+            (panels.len(), ROW_TASK_WORK.div_ceil(self.cost()).next_multiple_of(PANEL));
         let parts = out[..len.next_multiple_of(PANEL)].chunks_mut(step).enumerate();
         ctx.for_work(4 * len * self.cost()).for_items(parts, |(part, out)| {
             let points = part * step..len.min((part + 1) * step);
@@ -314,15 +326,15 @@ impl<'a, T: Real> Space<'a, T> {
         #[inline(always)]
         fn apply<S: Simd, T: Real>(simd: S, finish: Finish, keys: &mut [T]) {
             for_vectors!(span in 0..keys.len(), step Lanes::<S, T>::COUNT => {
-                let key = Lanes::load_or(simd, &keys[span()], T::ZERO);
-                let distance = match finish {
-                    Finish::Root => key.fast_sqrt(),
-                    Finish::RoundedRoot => key.sqrt(),
-                    Finish::Shrink => key * key.constant(times_power_of_two(1.0, -SHRINKAGE)),
- _ => key * key.constant(0.5),
-                };
-                distance.store(&mut keys[span()]);
-            });
+                           let key = Lanes::load_or(simd, &keys[span()], T::ZERO);
+                           let distance = match finish {
+                               Finish::Root => key.fast_sqrt(),
+                               Finish::RoundedRoot => key.sqrt(),
+                               Finish::Shrink => key * key.constant(times_power_of_two(1.0, -SHRINKAGE)),
+            _ => key * key.constant(0.5),
+                           };
+                           distance.store(&mut keys[span()]);
+                       });
         }
         if self.finish != Finish::Same {
             dispatch!(simd => apply(simd, self.finish, keys));

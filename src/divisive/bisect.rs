@@ -74,7 +74,13 @@ impl<'a> Bisector<'a> {
 impl<'a> Splitter for Bisector<'a> {
     type State = &'a mut [f64];
 
-    fn split(&self, ctx: Context<'_>, members: &mut [u32], values: Self::State, stream: u64) -> Result<Halves<Self::State>> {
+    fn split(
+        &self,
+        ctx: Context<'_>,
+        members: &mut [u32],
+        values: Self::State,
+        stream: u64,
+    ) -> Result<Halves<Self::State>> {
         let (d, size) = (self.d, members.len());
         let (mut middle, mut centers) = (1, values[..2 * d].to_vec());
         if size > 2 {
@@ -86,12 +92,21 @@ impl<'a> Splitter for Bisector<'a> {
             centers = fit.centers;
         }
         let (first, second) = values.split_at_mut(middle * d);
-        Ok(Halves { middle, parts: [self.measure(ctx, first)?, self.measure(ctx, second)?], centers })
+        Ok(Halves {
+            middle,
+            parts: [self.measure(ctx, first)?, self.measure(ctx, second)?],
+            centers,
+        })
     }
 }
 
 /// Moves the rows of label 0 to the front, and counts them.
-fn partition(ctx: Context<'_>, labels: &[u32], members: &mut [u32], values: &mut [f64]) -> Result<usize> {
+fn partition(
+    ctx: Context<'_>,
+    labels: &[u32],
+    members: &mut [u32],
+    values: &mut [f64],
+) -> Result<usize> {
     let (d, middle) = (values.len() / labels.len(), labels.iter().filter(|&&l| l == 0).count());
     let (front, back) = values.split_at_mut(middle * d);
     let mut strays = (middle..labels.len()).filter(|&at| labels[at] == 0);
@@ -99,7 +114,9 @@ fn partition(ctx: Context<'_>, labels: &[u32], members: &mut [u32], values: &mut
         if at % TASK_VALUES == 0 {
             ctx.check()?;
         }
-        if labels[at] != 0 && let Some(other) = strays.next() {
+        if labels[at] != 0
+            && let Some(other) = strays.next()
+        {
             members.swap(at, other);
             front[at * d..][..d].swap_with_slice(&mut back[(other - middle) * d..][..d]);
         }
@@ -108,25 +125,36 @@ fn partition(ctx: Context<'_>, labels: &[u32], members: &mut [u32], values: &mut
 }
 
 /// Labels each row by following the nearer of two `centers` from the root down.
-pub fn descend(ctx: Context<'_>, table: Table<'_>, tree: &Tree<'_>, centers: Table<'_>, labels: &mut [i64]) -> Result<()> {
+pub fn descend(
+    ctx: Context<'_>,
+    table: Table<'_>,
+    tree: &Tree<'_>,
+    centers: Table<'_>,
+    labels: &mut [i64],
+) -> Result<()> {
     let (d, frame) = (table.columns, Frame::of::<f64>(ctx, &[table, centers])?.unshifted::<f64>());
     ctx.reserve((8 * d * centers.rows) as u64, "fit fewer clusters")?;
     let centers = frame.convert::<f64>(ctx, centers)?;
     let (centers, step) = (&centers[..], table.rows_per_task().min(1024));
     ctx.stage(1.0, labels.len());
-    ctx.for_work(32 * d * labels.len()).for_items(labels.chunks_mut(step).enumerate(), |(part, labels)| {
-        let mut point = vec![0.0; d];
-        for (at, label) in labels.iter_mut().enumerate() {
-            table.read_row(part * step + at, &mut point);
-            frame.enter(&mut point);
-            let mut node = 2 * tree.merges();
-            while let Some(row) = tree.row_of(node) {
-                let key = |side: usize| squared_distance(&point, &centers[(2 * row + side) * d..][..d]);
-                node = tree.children(row)[usize::from(key(1) < key(0))];
+    ctx.for_work(32 * d * labels.len()).for_items(
+        labels.chunks_mut(step).enumerate(),
+        |(part, labels)| {
+            let mut point = vec![0.0; d];
+            for (at, label) in labels.iter_mut().enumerate() {
+                table.read_row(part * step + at, &mut point);
+                frame.enter(&mut point);
+                let mut node = 2 * tree.merges();
+                while let Some(row) = tree.row_of(node) {
+                    let key = |side: usize| {
+                        squared_distance(&point, &centers[(2 * row + side) * d..][..d])
+                    };
+                    node = tree.children(row)[usize::from(key(1) < key(0))];
+                }
+                *label = node as i64;
             }
-            *label = node as i64;
-        }
-        ctx.advance(labels.len());
-        Ok(())
-    })
+            ctx.advance(labels.len());
+            Ok(())
+        },
+    )
 }

@@ -45,9 +45,13 @@ impl Diana<'_> {
     fn measure(&self, ctx: Context<'_>, members: &[u32]) -> Result<Measured<State>> {
         let (space, m, panels) = (&self.0, members.len(), self.pack(ctx, members)?);
         let (mut sums, mut reaches) = (filled(m, 0.0)?, filled(m, 0.0)?);
-        let parts = sums.chunks_mut(TASK_ROWS).zip(reaches.chunks_mut(TASK_ROWS)).zip((0..m).step_by(TASK_ROWS));
+        let parts = sums
+            .chunks_mut(TASK_ROWS)
+            .zip(reaches.chunks_mut(TASK_ROWS))
+            .zip((0..m).step_by(TASK_ROWS));
         ctx.for_work(m * m * space.cost()).for_items(parts, |((sums, reaches), start)| {
-            let rows: Vec<_> = members[start..][..sums.len()].iter().map(|&i| space.row(i as usize)).collect();
+            let rows: Vec<_> =
+                members[start..][..sums.len()].iter().map(|&i| space.row(i as usize)).collect();
             space.sweep(ctx, &rows, &panels, 0..m, &mut |r, first, keys| {
                 space.finish(keys);
                 if let Some(own) = (start + r).checked_sub(first).and_then(|at| keys.get_mut(at)) {
@@ -64,13 +68,19 @@ impl Diana<'_> {
     }
 
     /// Finds the diameter of a part by tightening its greatest bounds until one of them holds.
-    fn inherit(&self, ctx: Context<'_>, members: &[u32], mut state: State) -> Result<Measured<State>> {
+    fn inherit(
+        &self,
+        ctx: Context<'_>,
+        members: &[u32],
+        mut state: State,
+    ) -> Result<Measured<State>> {
         let m = members.len();
         if m == 1 {
             return Ok((0.0, state));
         }
         if 2 * m > state.measured.0 {
-            let (panels, mut row) = (self.pack(ctx, members)?, Buffer::zeroed(m.next_multiple_of(PANEL))?);
+            let (panels, mut row) =
+                (self.pack(ctx, members)?, Buffer::zeroed(m.next_multiple_of(PANEL))?);
             let mut diameter = 0.0;
             // Past an eighth of the rows, the tiles of a fresh measure are quicker than single rows.
             for _ in 0..=m / 8 {
@@ -94,7 +104,13 @@ impl Diana<'_> {
 impl Splitter for Diana<'_> {
     type State = State;
 
-    fn split(&self, ctx: Context<'_>, members: &mut [u32], state: State, _: u64) -> Result<Halves<State>> {
+    fn split(
+        &self,
+        ctx: Context<'_>,
+        members: &mut [u32],
+        state: State,
+        _: u64,
+    ) -> Result<Halves<State>> {
         let (m, panels) = (members.len(), self.pack(ctx, members)?);
         let mut buffer = Buffer::zeroed(m.next_multiple_of(PANEL))?;
         let row = &mut buffer[..];
@@ -104,7 +120,8 @@ impl Splitter for Diana<'_> {
         loop {
             self.0.distances_from(ctx, members[next] as usize, &panels, row)?;
             (row[next], joined[next], size) = (0.0, f64::INFINITY, size + 1);
-            let (sums, inward, joined, row) = (&state.sums[..m], &mut inward[..m], &joined[..m], &mut row[..m]);
+            let (sums, inward, joined, row) =
+                (&state.sums[..m], &mut inward[..m], &joined[..m], &mut row[..m]);
             // The two means are compared over a common denominator, which is exact for integers.
             let (inside, outside) = (size as f64, (m - size - 1) as f64);
             dispatch!(_simd => for i in 0..m {
@@ -126,7 +143,10 @@ impl Splitter for Diana<'_> {
         let order: Vec<u32> = splinter.iter().chain(&rest).map(|&i| members[i]).collect();
         members.copy_from_slice(&order);
         drop(panels);
-        let parts = [self.inherit(ctx, &members[..size], states.0)?, self.inherit(ctx, &members[size..], states.1)?];
+        let parts = [
+            self.inherit(ctx, &members[..size], states.0)?,
+            self.inherit(ctx, &members[size..], states.1)?,
+        ];
         Ok(Halves { middle: size, parts, centers: Vec::new() })
     }
 }

@@ -42,7 +42,13 @@ trait Splitter: Sync {
     type State: Send;
 
     /// Moves the first half of the members to the front. `stream` is unique to the cluster.
-    fn split(&self, ctx: Context<'_>, members: &mut [u32], state: Self::State, stream: u64) -> Result<Halves<Self::State>>;
+    fn split(
+        &self,
+        ctx: Context<'_>,
+        members: &mut [u32],
+        state: Self::State,
+        stream: u64,
+    ) -> Result<Halves<Self::State>>;
 }
 
 struct Cluster<'m, State> {
@@ -85,12 +91,15 @@ fn divide<S: Splitter>(
     if k == n {
         let mut subtrees: Vec<Vec<Split>> = left.iter().map(|_| Vec::new()).collect();
         ctx.stage(1.0, left.iter().map(|cluster| cluster.members.len()).sum());
-        ctx.for_work(1000 * n).for_items(left.into_iter().zip(&mut subtrees), |(cluster, splits)| {
-            let size = cluster.members.len();
-            grow(ctx.silent(), splitter, cluster, 1, size, splits)?;
-            ctx.advance(size);
-            Ok(())
-        })?;
+        ctx.for_work(1000 * n).for_items(
+            left.into_iter().zip(&mut subtrees),
+            |(cluster, splits)| {
+                let size = cluster.members.len();
+                grow(ctx.silent(), splitter, cluster, 1, size, splits)?;
+                ctx.advance(size);
+                Ok(())
+            },
+        )?;
         splits.extend(subtrees.into_iter().flatten());
     }
     assemble(ctx, &members, &splits, width)
@@ -111,10 +120,15 @@ fn grow<'m, S: Splitter>(
         for cluster in arrivals.drain(..).filter(|cluster| cluster.members.len() > 1) {
             match cluster.members.len() {
                 size if size <= small => left.push(cluster),
-                size => drop(pending.insert((cluster.height.to_bits(), size, Reverse(cluster.start)), cluster)),
+                size => drop(
+                    pending
+                        .insert((cluster.height.to_bits(), size, Reverse(cluster.start)), cluster),
+                ),
             }
         }
-        let Some((_, Cluster { start, members, height, state })) = pending.pop_last() else { break };
+        let Some((_, Cluster { start, members, height, state })) = pending.pop_last() else {
+            break;
+        };
         let size = members.len();
         let (middle, parts, centers) = match state.filter(|_| height > 0.0) {
             None => (size / 2, [None, None], Vec::new()),
@@ -126,7 +140,9 @@ fn grow<'m, S: Splitter>(
         };
         splits.push(Split { places: [start, start + middle, start + size], height, centers });
         let (first, second) = members.split_at_mut(middle);
-        for ((start, members), part) in [(start, first), (start + middle, second)].into_iter().zip(parts) {
+        for ((start, members), part) in
+            [(start, first), (start + middle, second)].into_iter().zip(parts)
+        {
             // Only rounding could make a part taller than its whole.
             let height = part.as_ref().map_or(0.0, |part| part.0.min(height));
             arrivals.push(Cluster { start, members, height, state: part.map(|part| part.1) });
@@ -163,7 +179,9 @@ fn assemble(ctx: Context<'_>, members: &[u32], splits: &[Split], width: usize) -
     sort_by_key(ctx.for_work(32 * k), &mut order, |split| split.height.to_bits())?;
     let mut linkage: Vec<[f64; 4]> = with_capacity(k - 1)?;
     let mut centers = filled((k - 1) * width, 0.0)?;
-    for (row, Split { places: [start, middle, _], height, centers: pair }) in order.into_iter().enumerate() {
+    for (row, Split { places: [start, middle, _], height, centers: pair }) in
+        order.into_iter().enumerate()
+    {
         let (first, second) = (nodes[*start], nodes[*middle]);
         let size = |node: usize| node.checked_sub(k).map_or(1.0, |row| linkage[row][3]);
         linkage.push([first as f64, second as f64, *height, size(first) + size(second)]);

@@ -24,7 +24,8 @@ impl Near {
     #[inline(always)]
     fn offer(&mut self, label: u32, distance: f64) {
         if distance < self.nearest {
-            *self = Self { first: label, second: self.first, nearest: distance, next: self.nearest };
+            *self =
+                Self { first: label, second: self.first, nearest: distance, next: self.nearest };
         } else if distance < self.next {
             (self.second, self.next) = (label, distance);
         }
@@ -48,7 +49,12 @@ impl Assignment {
         self.near.iter().map(|near| near.nearest).sum()
     }
 
-    fn reassign(&mut self, ctx: Context<'_>, distances: &Distances<'_>, points: &[usize]) -> Result<()> {
+    fn reassign(
+        &mut self,
+        ctx: Context<'_>,
+        distances: &Distances<'_>,
+        points: &[usize],
+    ) -> Result<()> {
         let (space, medoids, k) = (distances.space, &self.medoids, self.medoids.len());
         let panels = space.pack(ctx, k, |label| medoids[label])?;
         let mut found = filled(points.len(), Near::NONE)?;
@@ -72,7 +78,12 @@ impl Assignment {
     }
 
     /// For the 32 candidates from `first` on, the change in the loss by the best swap.
-    pub fn screen(&self, ctx: Context<'_>, distances: &Distances<'_>, first: usize) -> Result<[f64; PANEL]> {
+    pub fn screen(
+        &self,
+        ctx: Context<'_>,
+        distances: &Distances<'_>,
+        first: usize,
+    ) -> Result<[f64; PANEL]> {
         let mut buffer = Buffer::<f64>::zeroed((PANEL + 1 + self.medoids.len()) * PANEL)?;
         let Some((tile, sums)) = buffer.as_chunks_mut().0.split_first_chunk_mut() else {
             unreachable!("the buffer begins with a tile")
@@ -145,12 +156,14 @@ fn accumulate<S: Simd>(
 ) {
     let lanes = Lanes::<S, f64>::COUNT;
     for p in 0..near.len().min(PANEL) {
-        let (nearest, next) = (Lanes::splat(simd, near[p].nearest), Lanes::splat(simd, near[p].next));
+        let (nearest, next) =
+            (Lanes::splat(simd, near[p].nearest), Lanes::splat(simd, near[p].next));
         let costs = &mut costs[near[p].first as usize];
         for vector in 0..PANEL / lanes {
             let (at, distance) = (vector * lanes, Lanes::load(simd, &tile[p][vector * lanes..]));
             let gain = Lanes::load(simd, &gains[at..]) + (distance.min(nearest) - nearest);
-            let cost = Lanes::load(simd, &costs[at..]) + (distance.max(nearest).min(next) - nearest);
+            let cost =
+                Lanes::load(simd, &costs[at..]) + (distance.max(nearest).min(next) - nearest);
             gain.store(&mut gains[at..]);
             cost.store(&mut costs[at..]);
         }

@@ -58,7 +58,11 @@ impl<'a> Distances<'a> {
             Some(matrix) if first_point < first_candidate && candidates == PANEL => {
                 for p in 0..PANEL {
                     let run = read(matrix, first_point + p, first_candidate);
-                    prefetch(matrix, (first_point + p + PANEL).min(first_candidate - 1), first_candidate);
+                    prefetch(
+                        matrix,
+                        (first_point + p + PANEL).min(first_candidate - 1),
+                        first_candidate,
+                    );
                     out[p] = run;
                 }
             }

@@ -57,12 +57,16 @@ pub fn fit(ctx: Context<'_>, data: &Data<'_>, settings: Settings<'_>) -> Result<
     let space = data.summable_space(ctx, Arithmetic::for_rows(n))?;
     let with_matrix = need.saturating_add((pair_count(n) as u64).saturating_mul(8));
     let mut fit = match data {
-        Data::Distances(matrix) => best_run(ctx, &Distances::new(ctx, &space, Some(matrix))?, settings),
+        Data::Distances(matrix) => {
+            best_run(ctx, &Distances::new(ctx, &space, Some(matrix))?, settings)
+        }
         Data::Observations(..) if space.cost() >= LEAST_STORED_COST && ctx.fits(with_matrix) => {
             ctx.reserve(with_matrix, advice)?;
             let mut values = Buffer::<f64>::zeroed(pair_count(n))?;
             ctx.stage(0.5, values.len());
-            fill_condensed(ctx, &space, &mut values, &|distances, out| out.copy_from_slice(distances))?;
+            fill_condensed(ctx, &space, &mut values, &|distances, out| {
+                out.copy_from_slice(distances);
+            })?;
             let matrix = Matrix::condensed("y", &values, n);
             let stored = Space::of_items(&matrix)?;
             best_run(ctx, &Distances::new(ctx, &stored, Some(&matrix))?, settings)
@@ -84,7 +88,12 @@ fn best_run(ctx: Context<'_>, distances: &Distances<'_>, settings: Settings<'_>)
     Ok(best)
 }
 
-fn run(ctx: Context<'_>, distances: &Distances<'_>, settings: Settings<'_>, stream: usize) -> Result<Fit> {
+fn run(
+    ctx: Context<'_>,
+    distances: &Distances<'_>,
+    settings: Settings<'_>,
+    stream: usize,
+) -> Result<Fit> {
     let (n, mut random) = (distances.len(), Random::new(settings.seed, stream as u64));
     let mut row = Buffer::zeroed(n.next_multiple_of(PANEL))?;
     let medoids = match settings.start {
@@ -101,7 +110,8 @@ fn run(ctx: Context<'_>, distances: &Distances<'_>, settings: Settings<'_>, stre
         if done % rounds.len() == 0 {
             ctx.stage(0.4 / (settings.n_init - stream) as f64, rounds.len());
         }
-        let has_swapped = improve(ctx, distances, &mut state, rounds[done % rounds.len()], &mut row)?;
+        let has_swapped =
+            improve(ctx, distances, &mut state, rounds[done % rounds.len()], &mut row)?;
         (done, idle) = (done + 1, if has_swapped { 0 } else { idle + 1 });
         ctx.advance(1);
     }
@@ -156,7 +166,10 @@ fn improve(
     let (n, enough) = (distances.len(), -LEAST_GAIN * state.loss());
     let shared = ctx.for_work(blocks.len() * PANEL * n * distances.cost());
     let changes = shared.map(blocks.len(), |at| state.screen(ctx, distances, blocks[at]))?;
-    let priced = changes.into_iter().zip(blocks).flat_map(|(changes, &first)| changes.into_iter().zip(first..n));
+    let priced = changes
+        .into_iter()
+        .zip(blocks)
+        .flat_map(|(changes, &first)| changes.into_iter().zip(first..n));
     let mut promising: Vec<(f64, usize)> = priced.filter(|&(change, _)| change < enough).collect();
     promising.sort_by(|a, b| a.0.total_cmp(&b.0));
     let (mut has_swapped, mut misses) = (false, 0);

@@ -29,6 +29,10 @@ LONG_JOBS = {
     "centroid": lambda X, **o: fl.linkage(X, "centroid", **o),
     "closed form": lambda X, **o: fl.linkage(X, "average", "cosine", **o),
     "bounded": lambda X, **o: fl.linkage(X, "complete", max_memory="1GB", **o),
+    "kmedoids": lambda X, **o: fl.kmedoids(X, 10, **o),
+    "diana": lambda X, **o: fl.divisive(X, "diana", **o),
+    "bisecting": lambda X, **o: fl.divisive(X, n_init=50, **o),
+    "levenshtein": lambda X, **o: fl.pdist(["abc" * 1000] * 1000, "levenshtein", **o),
     "callable": lambda X, **o: fl.pdist(X[:3000], lambda u, v: abs(u - v).max(), **o),
 }
 

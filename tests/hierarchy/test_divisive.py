@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.cluster import hierarchy
-from scipy.spatial.distance import pdist, squareform
+from scipy.spatial.distance import squareform
 
 import fastlinkage as fl
 from tests.oracles import shapes
@@ -75,7 +75,9 @@ def test_each_bisection_is_by_two_means_at_the_height_of_its_squares(shape):
     Z = fl.divisive(X, random_state=0).linkage
     members = members_of(Z)
     for (a, b, height, _), rows in zip(Z, members[len(X) :], strict=True):
-        assert height == pytest.approx(np.sqrt(2 * len(rows) * X[rows].var(axis=0).sum()), 1e-12, 1e-9)
+        assert height == pytest.approx(
+            np.sqrt(2 * len(rows) * X[rows].var(axis=0).sum()), 1e-12, 1e-9
+        )
         halves = X[members[int(a)]], X[members[int(b)]]
         for own, other in (halves, halves[::-1]):
             near, far = (np.linalg.norm(own - h.mean(axis=0), axis=1) for h in (own, other))

@@ -11,7 +11,28 @@ import scipy.spatial.distance
 import fastlinkage as fl
 from tests.scipy_suite.differences import DIFFERENCES
 
-CLASSES = ("TestLinkage", "TestPdist", "TestCdist", "TestSquareForm")
+HIERARCHY = (
+    "linkage",
+    "fcluster",
+    "cut_tree",
+    "cophenet",
+    "inconsistent",
+    "leaves_list",
+    "is_valid_linkage",
+    "optimal_leaf_ordering",
+)
+FUNCTIONS = ("test_cut_tree", "test_optimal_leaf_ordering")
+CLASSES = (
+    "TestLinkage",
+    "TestFcluster",
+    "TestCopheneticDistance",
+    "TestInconsistent",
+    "TestLeavesList",
+    "TestIsValidLinkage",
+    "TestPdist",
+    "TestCdist",
+    "TestSquareForm",
+)
 CALLS_OURS = re.compile(r"\b(pdist|cdist|squareform)\b")
 
 
@@ -30,7 +51,7 @@ def _except_for_references(ours, theirs):
 def _tests_our_functions(item):
     if item.originalname.endswith("_nonC"):  # these call a reference and nothing else
         return False
-    if item.cls is not None and item.cls.__name__ in CLASSES:
+    if item.originalname in FUNCTIONS or (item.cls is not None and item.cls.__name__ in CLASSES):
         return True
     is_distance_test = item.module.__name__.endswith("test_distance")
     return is_distance_test and bool(CALLS_OURS.search(inspect.getsource(item.function)))
@@ -48,9 +69,11 @@ def pytest_collection_modifyitems(items):
     items[:] = filter(_tests_our_functions, items)
     unused = set(DIFFERENCES)
     for item in items:
-        # The hierarchy tests look SciPy's own `linkage` up in a table while they are imported.
+        # The hierarchy tests look SciPy's own functions up in a table while they are imported.
         if hasattr(item.module, "linkage"):
-            item.module.linkage = fl.linkage
+            for name in HIERARCHY:
+                setattr(item.module, name, getattr(fl, name))
+            item.module.eager.is_valid_linkage = fl.is_valid_linkage
         for name in {item.name, item.originalname} & DIFFERENCES.keys():
             item.add_marker(pytest.mark.xfail(reason=DIFFERENCES[name], strict=True))
             unused.discard(name)

@@ -1,4 +1,4 @@
-"""SciPy's own tests of linkage, pdist, cdist and squareform pass with ours swapped in."""
+"""SciPy's own tests of distances and trees pass with ours swapped in."""
 
 import re
 

@@ -45,7 +45,14 @@ fn cdist(
 }
 
 #[pyfunction]
-fn nearest_rows(call: Call<'_>, x: FloatArray<'_>, kept: FloatArray<'_>, metric: PyMetric<'_>, n_fitted: usize, mut out: Output<'_, i64>) -> PyResult<()> {
+fn nearest_rows(
+    call: Call<'_>,
+    x: FloatArray<'_>,
+    kept: FloatArray<'_>,
+    metric: PyMetric<'_>,
+    n_fitted: usize,
+    mut out: Output<'_, i64>,
+) -> PyResult<()> {
     let (tables, metric) = ([x.table("X")?, kept.table("the fitted rows")?], metric.get()?);
     let (arithmetic, out) = (distance::Arithmetic::for_rows(n_fitted), slice_mut(&mut out)?);
     run(&call, |ctx| distance::nearest_rows(ctx, tables, metric, arithmetic, out))

@@ -25,12 +25,17 @@ fn bisecting_kmeans<'py>(
     seed: u64,
 ) -> PyResult<PyDivision<'py>> {
     let table = x.table("X")?;
-    let division = run(&call, |ctx| divisive::bisecting_kmeans(ctx, table, n_clusters, n_init, seed))?;
+    let division =
+        run(&call, |ctx| divisive::bisecting_kmeans(ctx, table, n_clusters, n_init, seed))?;
     Ok(convert(call.py(), division))
 }
 
 #[pyfunction]
-fn diana<'py>(call: Call<'py>, data: PyData<'_>, n_clusters: Option<usize>) -> PyResult<PyDivision<'py>> {
+fn diana<'py>(
+    call: Call<'py>,
+    data: PyData<'_>,
+    n_clusters: Option<usize>,
+) -> PyResult<PyDivision<'py>> {
     let data = data.get()?;
     Ok(convert(call.py(), run(&call, |ctx| divisive::diana(ctx, &data, n_clusters))?))
 }
@@ -45,7 +50,9 @@ fn descend(
 ) -> PyResult<()> {
     let (table, centers) = (x.table("X")?, centers.table("centers")?);
     let (rows, labels) = (slice(&z)?.as_chunks().0, slice_mut(&mut labels)?);
-    run(&call, |ctx| divisive::descend(ctx, table, &Tree::new(ctx, "linkage", rows)?, centers, labels))
+    run(&call, |ctx| {
+        divisive::descend(ctx, table, &Tree::new(ctx, "linkage", rows)?, centers, labels)
+    })
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

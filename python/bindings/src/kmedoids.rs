@@ -20,7 +20,8 @@ fn kmedoids<'py>(
     max_iter: usize,
     seed: u64,
 ) -> PyResult<PyFit<'py>> {
-    let (data, settings) = (data.get()?, Settings { k, start: start.as_deref(), n_init, max_iter, seed });
+    let (data, settings) =
+        (data.get()?, Settings { k, start: start.as_deref(), n_init, max_iter, seed });
     let fit = run(&call, |ctx| fit(ctx, &data, settings))?;
     let labels = fit.labels.into_pyarray(call.py());
     Ok((labels, fit.medoids, fit.inertia, fit.n_iter, fit.converged, fit.n_repeated))
