@@ -14,6 +14,7 @@ const MOST_LEAVES: usize = i32::MAX as usize;
 pub struct Tree<'a> {
     rows: &'a [[f64; 4]],
     children: Vec<[u32; 2]>,
+    /// A leaf's 1, and then an entry for each row.
     sizes: Vec<u32>,
 }
 
@@ -25,7 +26,8 @@ impl<'a> Tree<'a> {
             return Err(Error::Invalid(format!("{argument} has more than {MOST_LEAVES} leaves.")));
         }
         ctx.reserve(LEAF_BYTES * n as u64, "pass a smaller tree, or ask for less of it")?;
-        let mut tree = Self { rows, children: with_capacity(n - 1)?, sizes: with_capacity(n - 1)? };
+        let mut tree = Self { rows, children: with_capacity(n - 1)?, sizes: with_capacity(n)? };
+        tree.sizes.push(1);
         let mut merged = filled((2 * n).div_ceil(64), 0u64)?;
         for (i, row) in rows.iter().enumerate() {
             if i % CHECKED_ROWS == 0 {
@@ -103,7 +105,8 @@ impl<'a> Tree<'a> {
     /// The leaves under a node.
     #[inline]
     pub fn size(&self, node: usize) -> usize {
-        self.row_of(node).map_or(1, |row| self.sizes[row] as usize)
+        // Without a branch, the cache misses of several rows overlap.
+        self.sizes[node.saturating_sub(self.merges())] as usize
     }
 
     /// Visits the rows, children before parents.
@@ -138,9 +141,13 @@ impl<'a> Tree<'a> {
         value: impl Fn(usize) -> f64,
     ) -> Result<Vec<f64>> {
         let mut greatest: Vec<f64> = with_capacity(self.merges())?;
+        greatest.extend((0..self.merges()).map(value));
+        if greatest.is_sorted() {
+            return Ok(greatest);
+        }
         self.upward(ctx, |row, children| {
             let below = children.into_iter().filter_map(|child| self.row_of(child));
-            greatest.push(below.fold(value(row), |most, child| most.max(greatest[child])));
+            greatest[row] = below.fold(greatest[row], |most, child| most.max(greatest[child]));
         })?;
         Ok(greatest)
     }

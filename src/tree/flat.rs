@@ -76,21 +76,25 @@ fn least_above(ctx: Context<'_>, tree: &Tree<'_>, values: &[f64]) -> Result<Vec<
 
 /// SciPy numbers the clusters from left to right, but takes a merge before a leaf beside it.
 fn number(ctx: Context<'_>, tree: &Tree<'_>, is_joined: &[bool], labels: &mut [i32]) -> Result<()> {
-    // A row holds its count of clusters on the way up, and its first label on the way down.
-    let mut values = filled(tree.merges(), 1i32)?;
-    let count = |values: &[i32], node| tree.row_of(node).map_or(1, |row| values[row]);
+    // A node holds its count of clusters on the way up, and its first label on the way down.
+    let n = tree.leaves();
+    let mut values = filled(2 * n - 1, 1i32)?;
     tree.upward(ctx, |row, [left, right]| {
         if !is_joined[row] {
-            values[row] = count(&values, left) + count(&values, right);
+            values[n + row] = values[left] + values[right];
         }
     })?;
-    values[tree.merges() - 1] = 1;
-    let n = tree.leaves();
+    values[2 * n - 2] = 1;
     tree.downward(ctx, |row, [left, right]| {
-        let (first, second) = if left < n && right >= n { (right, left) } else { (left, right) };
-        let skipped = if is_joined[row] { 0 } else { count(&values, first) };
-        for (node, label) in [(first, values[row]), (second, values[row] + skipped)] {
-            *tree.row_of(node).map_or_else(|| &mut labels[node], |row| &mut values[row]) = label;
+        let label = values[n + row];
+        if is_joined[row] {
+            (values[left], values[right]) = (label, label);
+        } else {
+            let (first, second) =
+                if left < n && right >= n { (right, left) } else { (left, right) };
+            (values[first], values[second]) = (label, label + values[first]);
         }
-    })
+    })?;
+    labels.copy_from_slice(&values[..n]);
+    Ok(())
 }
