@@ -27,7 +27,10 @@ class Text(NamedTuple):
 
     def take(self, numbers: NDArray[np.int64]) -> Text:
         parts = [self.code_points[self.bounds[i] : self.bounds[i + 1]] for i in numbers]
-        return Text(np.concatenate(parts), np.cumsum([0, *map(len, parts)], dtype=np.uint64))
+        return Text(
+            np.concatenate([self.code_points[:0], *parts]),
+            np.cumsum([0, *map(len, parts)], dtype=np.uint64),
+        )
 
 
 def read_strings(

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
 from fastlinkage._data import MetricLike, dissimilarities
+from fastlinkage._fitted import keep_rows, new_rows
+from fastlinkage._inputs import Floats, sample_weights
 from fastlinkage._frames import remembers_columns
 from fastlinkage._inputs import Floats, observations, sample_weights
 from fastlinkage._limits import Call, Progress
@@ -16,7 +18,6 @@ from fastlinkage._metrics import Metric
 from fastlinkage._options import integer, number
 from fastlinkage._partition._kmeans import require_width
 from fastlinkage._results import Result
-from fastlinkage._strings import Text, read_strings
 
 
 class DBSCANResult(Result):
@@ -53,6 +54,7 @@ class DBSCANResult(Result):
         with Call(n_threads, progress) as call:
             metric = Metric(*self._metric)
             if metric.text is None:
+                table, metric = new_rows(X, (self._cores, self._metric), call)
                 table = observations(X, "X", call, least_rows=0)
             else:
                 table, text = read_strings(X, "X", Text(*metric.text), call)
@@ -127,8 +129,7 @@ def dbscan(
         labels, core_mask = np.empty(data.rows, np.int64), np.zeros(data.rows, np.bool_)
         _core.dbscan(call, data, eps, min_samples, weights, labels, core_mask)
     # The core's plan had room for a copy of the rows, which it has let go.
-    cores: Any = None if data.metric is None else data.values.compress(core_mask, axis=0)
-    fields = _plain_copy(data.metric or ())
+    cores, fields = keep_rows(data, np.flatnonzero(core_mask)) or (None, ())
     return DBSCANResult(labels, core_mask, int(labels.max()) + 1, eps, min_samples, cores, fields)
 
 
