@@ -179,6 +179,7 @@ def diana(
 def descend(
     call: Call, x: Floats, z: NDArray[np.float64], centers: Floats, labels: NDArray[np.int64]
 ) -> None: ...
+
 # chunks
 def kmeans_tally(
     call: Call,

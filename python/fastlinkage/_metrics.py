@@ -102,8 +102,7 @@ def resolve_metric(
         require(V > 0, V, "V", "positive")
         return Metric(name, deviations=np.sqrt(V))
     if name == "mahalanobis":
-        call.hold(8 * d * d)
-        call.reserve(4 * 8 * d * d)  # the factorisation's working copies
+        call.hold(5 * 8 * d * d)  # the whitening, and the factorisation's working copies
         if VI is None:
             return Metric(name, 2.0, None, *_estimate(tables, call, whiten=True))
         VI = finite_array(VI, "VI", (d, d), "the inverse of the columns' covariance")

@@ -156,8 +156,8 @@ impl<'a> Preparation<'_, '_, 'a> {
         match places.skip(largest.1).find(|_| vanishes && small_rows > 1) {
             Some((argument, row)) => Err(Error::Invalid(format!(
                 "In {argument}, row {row} is so much larger than some others that float{} cannot \
-                 hold both its squared distances and theirs. If it stands for a missing or an \
-                 infinite value, drop it or clip it.",
+                 hold both its squared distances and theirs. If it is a placeholder for a missing \
+                 or an infinite value, drop it or clip it.",
                 T::BITS
             ))),
             None => Ok(()),

@@ -94,9 +94,10 @@ impl Job<'_> {
             if squares { Reading::WITHOUT_NEGATIVES } else { Reading::AS_IS }
         } else {
             let matrix = distances.matrix(self.masses.len());
-            let reading = Reading::of::<T>(ctx, &matrix, matrix.check(ctx)?, squares)?;
+            let reading =
+                Reading::of::<T>(ctx, &matrix, matrix.check(ctx)?, self.method.is_geometric())?;
             self.history.enlarge_unit(reading.exponent);
-            reading
+            reading.squaring(squares)
         };
 
         let (n, eases) = (self.masses.len(), self.eases());

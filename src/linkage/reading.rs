@@ -55,6 +55,11 @@ impl Reading {
         Ok(reading)
     }
 
+    /// The same units, which have room for squares, with or without taking them.
+    pub fn squaring(self, squares: bool) -> Self {
+        Self { squares, ..self }
+    }
+
     fn changes_nothing(self) -> bool {
         self.exponent == 0 && !self.squares && !self.has_negatives
     }

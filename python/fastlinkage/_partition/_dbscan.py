@@ -10,13 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from fastlinkage import _core
 from fastlinkage._data import MetricLike, dissimilarities
 from fastlinkage._fitted import keep_rows, new_rows
-from fastlinkage._inputs import Floats, sample_weights
 from fastlinkage._frames import remembers_columns
-from fastlinkage._inputs import Floats, observations, sample_weights
+from fastlinkage._inputs import Floats, sample_weights
 from fastlinkage._limits import Call, Progress
-from fastlinkage._metrics import Metric
 from fastlinkage._options import integer, number
-from fastlinkage._partition._kmeans import require_width
 from fastlinkage._results import Result
 
 
@@ -52,14 +49,7 @@ class DBSCANResult(Result):
                 "your own, take the label of the nearest row of core_mask that is within eps."
             )
         with Call(n_threads, progress) as call:
-            metric = Metric(*self._metric)
-            if metric.text is None:
-                table, metric = new_rows(X, (self._cores, self._metric), call)
-                table = observations(X, "X", call, least_rows=0)
-            else:
-                table, text = read_strings(X, "X", Text(*metric.text), call)
-                metric = metric._replace(text=text)
-            require_width(table, self._cores.shape[1])
+            table, metric = new_rows(X, (self._cores, self._metric), call)
             call.hold(16 * len(table) + 8 * len(self._cores))
             nearest = np.empty(len(table), np.int64)
             if len(table):
