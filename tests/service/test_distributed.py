@@ -8,6 +8,7 @@ import threading
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 from scipy.cluster import hierarchy
@@ -152,6 +153,8 @@ def test_an_error_gives_the_row_in_the_whole_table(client):
         (lambda: fl.distributed.linkage(X, "ward"), "Only single linkage"),
         (lambda: fl.distributed.mst(X, "seuclidean"), "needs V"),
         (lambda: fl.distributed.mst(da.ones(6)), "2-dimensional"),
+        (lambda: fl.distributed.mst(pd.DataFrame({"u": [1, None]})), r"row 1, column 0 \('u'\)"),
+        (lambda: fl.distributed.mst(da.ma.masked_equal(chunked(X), X[431, 2])), "row 431"),
         (lambda: fl.distributed.kmeans(X, 601), "only 600 rows"),
         (lambda: fl.distributed.kmeans(chunked(X), 2, sample_weight=300 - np.arange(600)), "301"),
     ],

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastlinkage._frames import column_names
 from fastlinkage._inputs import real_array
 from fastlinkage._limits import Call
 from fastlinkage._options import optional_import
@@ -45,7 +46,9 @@ def dask_array(value: Any, argument: str) -> Any:
     return value.copy().compute_chunk_sizes() if math.isnan(value.size) else value
 
 
-def read_chunks(X: Any) -> Chunks:
+def read_chunks(X: Any, call: Call) -> Chunks:
+    if (names := column_names(getattr(X, "_meta", X))) is not None:
+        call.frames["X"] = names
     array = dask_array(X, "X")
     if array.ndim != 2 or not array.size:
         raise ValueError(

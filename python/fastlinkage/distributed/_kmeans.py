@@ -64,7 +64,7 @@ def kmeans(
     (array([ 1., 11.]), 4.0)
     """
     with open_session(client, n_threads, progress) as session:
-        chunks = read_chunks(X)
+        chunks = read_chunks(X, session.call)
         k = cluster_count(n_clusters, chunks.n)
         settings = Settings(
             init=read_start(init, (k, chunks.d)),

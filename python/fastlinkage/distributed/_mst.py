@@ -101,7 +101,7 @@ def _spanning_tree(
                 f"metric={metric!r} needs {needed} here, since no task sees all the rows from "
                 f"which it would be estimated. Compute it with Dask, and pass it."
             )
-    chunks = read_chunks(X)
+    chunks = read_chunks(X, session.call)
     blocks = _blocks(session, chunks)
     trees = []
     for group in itertools.combinations(blocks, min(len(blocks), 2)):
@@ -122,7 +122,7 @@ def _blocks(session: Session, chunks: Chunks) -> list[tuple[Task, range]]:
     blocks = []
     for start, stop in itertools.pairwise(k * chunks.n // count for k in range(count + 1)):
         pieces = [
-            session.task(_rows, part, rows=slice(max(start - span.start, 0), stop - span.start))
+            session.task(_rows, part, span=span, wanted=range(start, stop))
             for part, span in zip(chunks.parts, chunks.spans, strict=True)
             if span.start < stop and start < span.stop
         ]
@@ -130,8 +130,9 @@ def _blocks(session: Session, chunks: Chunks) -> list[tuple[Task, range]]:
     return blocks
 
 
-def _rows(part: Any, rows: slice) -> NDArray[Any]:
-    return any_array(part, "X")[rows]
+def _rows(part: Any, span: range, wanted: range) -> NDArray[Any]:
+    with rows_numbered(span):
+        return any_array(part, "X")[max(wanted.start - span.start, 0) : wanted.stop - span.start]
 
 
 def _stacked(*parts: NDArray[Any]) -> NDArray[Any]:
