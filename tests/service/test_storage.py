@@ -97,5 +97,6 @@ if __name__ == "__main__":
     for kind in CLASSES:
         if not path_of(kind).exists():
             value = MAKERS[kind.__name__]()
-            path_of(kind).write_bytes(pickle.dumps((value, answers(value)), protocol=5))
+            # NumPy 1 cannot open what NumPy 2 writes with protocol 5.
+            path_of(kind).write_bytes(pickle.dumps((value, answers(value)), protocol=4))
             print("stored", path_of(kind).name)
