@@ -5,6 +5,7 @@ import inspect
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial import distance
 from sklearn import cluster, mixture
 from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV
@@ -103,6 +104,17 @@ def test_gaussian_mixture(kind, precisions):
         np.testing.assert_allclose(getattr(ours, name)(X), getattr(theirs, name)(X), atol=1e-6)
     drawn = [np.cov(model.sample(40_000)[0].T) for model in (ours, theirs)]
     np.testing.assert_allclose(*drawn, atol=1)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "seuclidean", "precomputed", distance.cityblock])
+def test_kmedoids_measures_new_rows_as_it_did_the_fitted_ones(metric):
+    D = distance.squareform(distance.pdist(X, "euclidean" if metric == "precomputed" else metric))
+    given = D if metric == "precomputed" else X
+    model = estimators.KMedoids(3, metric=metric, random_state=0).fit(given)
+    assert adjusted_rand_score(model.labels_, TRUTH) == 1
+    np.testing.assert_allclose(model.transform(given[:9]), D[:9, model.medoid_indices_])
+    np.testing.assert_array_equal(model.predict(given), model.labels_)
+    assert model.score(given) == pytest.approx(-model.inertia_)
 
 
 def test_a_grid_search_over_a_pipeline_finds_the_groups():

@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 import fastlinkage as fl
-from fastlinkage._results import Result
 
 STORED = Path(__file__).with_name("stored")
 FILES = sorted(STORED.glob("*.pickle"))
@@ -26,16 +25,17 @@ MAKERS = {
     "LatentClassResult": lambda: fl.latent_class(X // 20, 2, random_state=0),
     "DBSCAN": lambda: fl.estimators.DBSCAN(2).fit(X),
     "GaussianMixture": lambda: fl.estimators.GaussianMixture(2, random_state=0).fit(X),
+    "DivisiveResult": lambda: fl.divisive(X, n_clusters=2, random_state=0),
+    "KMedoidsResult": lambda: fl.kmedoids(X, 2, random_state=0),
     "MSTResult": lambda: fl.mst(X),
     "TendencyResult": lambda: fl.tendency.hopkins(X, random_state=0),
     "Assessment": lambda: fl.tendency.assess(X, random_state=0),
     "AgglomerativeClustering": lambda: fl.estimators.AgglomerativeClustering().fit(X),
+    "KMedoids": lambda: fl.estimators.KMedoids(2, random_state=0).fit(X),
     "KMeans": lambda: fl.estimators.KMeans(2, random_state=0).fit(X),
 }
-CLASSES = [
-    *Result.__subclasses__(),
-    *(getattr(fl.estimators, name) for name in fl.estimators.__all__),
-]
+PUBLIC = [getattr(m, name) for m in (fl, fl.tendency, fl.estimators) for name in m.__all__]
+CLASSES = [kind for kind in PUBLIC if isinstance(kind, type) and hasattr(kind, "_format")]
 
 
 def path_of(kind):

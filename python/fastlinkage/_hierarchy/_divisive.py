@@ -11,6 +11,7 @@ from fastlinkage import _core
 from fastlinkage._data import MetricLike, dissimilarities
 from fastlinkage._distance import warn_out_of_range
 from fastlinkage._fitted import Fitted, keep_rows, nearest_rows, new_table
+from fastlinkage._frames import remembers_columns
 from fastlinkage._inputs import observations
 from fastlinkage._limits import Call, Memory, Progress
 from fastlinkage._metrics import NAMES, refuse_arguments
@@ -51,6 +52,7 @@ class DivisiveResult(Result):
             return labels
 
 
+@remembers_columns
 def divisive(
     X: ArrayLike,
     method: str = "kmeans",

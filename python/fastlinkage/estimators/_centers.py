@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
 
 import fastlinkage as fl
-from fastlinkage._inputs import real_array, sample_weights
+from fastlinkage import _core
+from fastlinkage._fitted import new_rows
+from fastlinkage._inputs import any_array, real_array, require, sample_weights
+from fastlinkage._limits import Call
 from fastlinkage._options import RandomState, choice
-from fastlinkage.estimators._base import Estimator
+from fastlinkage.estimators._base import Estimator, our_metric
 
 # What n_init="auto" means for random starts, in scikit-learn.
 _RANDOM_STARTS = 10
@@ -113,3 +116,82 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
         tags = super().__sklearn_tags__()
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+class KMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator):
+    """:func:`fastlinkage.kmedoids`. `init` is None, or the rows to start from.
+
+    With ``metric="precomputed"``, new rows are given by their distances to the fitted ones.
+
+    Attributes
+    ----------
+    medoid_indices_, labels_, inertia_, n_iter_
+        The fields of `result_`.
+    cluster_centers_ : array or None
+        The medoids, unless distances were given.
+    result_ : KMedoidsResult
+
+    Examples
+    --------
+    >>> from fastlinkage.estimators import KMedoids
+    >>> KMedoids(2).fit([[0], [1], [2], [10], [11], [12]]).cluster_centers_.ravel()
+    array([ 1, 11])
+    """
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        metric: Any = "euclidean",
+        init: Any = None,
+        n_init: int = 1,
+        max_iter: int = 100,
+        random_state: RandomState = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.init = init
+        self.n_init = n_init
+        self.max_iter = max_iter
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: object = None) -> Self:
+        X, options = self._to_fit(X), self.get_params(deep=False)
+        self.result_ = fit = fl.kmedoids(X, **options | {"metric": our_metric(self.metric)})
+        self.medoid_indices_, self.labels_ = fit.medoid_indices, fit.labels
+        self.inertia_, self.n_iter_ = fit.inertia, fit.n_iter
+        is_given = self.metric == "precomputed"
+        self.cluster_centers_ = None if is_given else any_array(X, "X")[fit.medoid_indices]
+        self._n_features_out = len(fit.medoid_indices)
+        return self
+
+    def predict(self, X: Any) -> NDArray[np.int64]:
+        """The nearest medoid of each row."""
+        if self.metric == "precomputed" or callable(self.metric):
+            return np.asarray(self._distances(X).argmin(axis=1), np.int64)
+        X = self._to_predict(X)
+        return self.result_.predict(X)
+
+    def transform(self, X: Any) -> NDArray[np.float64]:
+        """The distance from each row to each medoid."""
+        return self._distances(X)
+
+    def score(self, X: Any, y: object = None) -> float:
+        """Minus the inertia of X."""
+        return -float(self._distances(X).min(axis=1).sum())
+
+    def _distances(self, X: Any) -> NDArray[np.float64]:
+        X = self._to_predict(X)
+        if self.cluster_centers_ is None:
+            given = real_array(X, "X")
+            require(np.isfinite(given), given, "X", "finite")
+            return given[:, self.medoid_indices_].astype(np.float64)
+        if self.result_._medoids is None:
+            return fl.cdist(X, self.cluster_centers_, self.metric)
+        # The fitted metric has the variances or the text of the fit.
+        with Call() as call:
+            table, metric = new_rows(X, self.result_._medoids, call)
+            call.hold(8 * len(table) * self._n_features_out)
+            distances = np.empty((len(table), self._n_features_out))
+            _core.cdist(call, table, self.result_._medoids[0], metric, distances)
+        return distances
