@@ -3,12 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from fastlinkage import datasets, metrics, tendency
-from fastlinkage._batch import batch
 from fastlinkage._core import __version__
 from fastlinkage._distance import cdist, pdist, squareform
 from fastlinkage._hierarchy._cuts import cut_tree, fcluster
-from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
 from fastlinkage._hierarchy._linkage import (
     average,
     centroid,
@@ -30,12 +27,19 @@ from fastlinkage._hierarchy._readings import (
 )
 from fastlinkage._hierarchy._tree import is_valid_linkage
 from fastlinkage._limits import Cancelled, limits
-from fastlinkage._mixture._gaussian import GaussianMixtureResult, gaussian_mixture
-from fastlinkage._mixture._latent import LatentClassResult, latent_class
-from fastlinkage._partition._choose_k import ChooseKResult, choose_k
-from fastlinkage._partition._dbscan import DBSCANResult, dbscan, k_distances
-from fastlinkage._partition._kmeans import KMeansResult, kmeans
-from fastlinkage._partition._kmedoids import KMedoidsResult, kmedoids
+
+if TYPE_CHECKING:
+    from fastlinkage import datasets, metrics, tendency
+    from fastlinkage import distributed as distributed
+    from fastlinkage import estimators as estimators
+    from fastlinkage._batch import batch
+    from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
+    from fastlinkage._mixture._gaussian import GaussianMixtureResult, gaussian_mixture
+    from fastlinkage._mixture._latent import LatentClassResult, latent_class
+    from fastlinkage._partition._choose_k import ChooseKResult, choose_k
+    from fastlinkage._partition._dbscan import DBSCANResult, dbscan, k_distances
+    from fastlinkage._partition._kmeans import KMeansResult, kmeans
+    from fastlinkage._partition._kmedoids import KMedoidsResult, kmedoids
 
 __all__ = [
     "Cancelled",
@@ -84,14 +88,29 @@ __all__ = [
     "weighted",
 ]
 
-_LOADED_ON_FIRST_USE = ("distributed", "estimators")
+# These are loaded on first use, so that importing costs little more than NumPy does.
+_MODULES = ("datasets", "distributed", "estimators", "metrics", "tendency")
+_NAMES_BY_MODULE = {
+    "_batch": ("batch",),
+    "_hierarchy._divisive": ("DivisiveResult", "divisive"),
+    "_mixture._gaussian": ("GaussianMixtureResult", "gaussian_mixture"),
+    "_mixture._latent": ("LatentClassResult", "latent_class"),
+    "_partition._choose_k": ("ChooseKResult", "choose_k"),
+    "_partition._dbscan": ("DBSCANResult", "dbscan", "k_distances"),
+    "_partition._kmeans": ("KMeansResult", "kmeans"),
+    "_partition._kmedoids": ("KMedoidsResult", "kmedoids"),
+}
 
-if TYPE_CHECKING:
-    from fastlinkage import distributed as distributed
-    from fastlinkage import estimators as estimators
-else:
+if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name in _LOADED_ON_FIRST_USE:
+        if name in _MODULES:
             return importlib.import_module(f"{__name__}.{name}")
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+                return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -21,7 +21,7 @@ def test_importing_prints_nothing_and_loads_only_numpy(run_python):
         import numpy
 
         before = set(sys.modules)
-        import fastlinkage
+        from fastlinkage import *
 
         loaded = {name.split(".")[0] for name in set(sys.modules) - before}
         print(*sorted(loaded - sys.stdlib_module_names - {"numpy"}))
