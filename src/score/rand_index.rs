@@ -128,7 +128,8 @@ fn compare(ctx: Context<'_>, a: Labels<'_>, b: Labels<'_>) -> Result<f64> {
         };
         return compare(ctx, side(0), side(1));
     }
-    let [both, in_a, in_b] = if a.span * b.span <= (n as u128).max(256) {
+    let [both, in_a, in_b] = if a.span * b.span <= (n as u128).max(SMALL_TABLE.min(16 * n as u128))
+    {
         ctx.reserve(16 * (a.span * b.span) as u64 + n as u64 / 4, "compare a sample")?;
         count_by_table(ctx, a, b)?
     } else {
