@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 from fastlinkage._core import __version__
 from fastlinkage._distance import cdist, pdist, squareform
+from fastlinkage._ensemble._evidence import EvidenceAccumulationResult, evidence_accumulation
+from fastlinkage._ensemble._kmh import KMHResult, kmh
 from fastlinkage._hierarchy._cuts import cut_tree, fcluster
 from fastlinkage._hierarchy._linkage import (
     average,
@@ -46,7 +48,9 @@ __all__ = [
     "ChooseKResult",
     "DBSCANResult",
     "DivisiveResult",
+    "EvidenceAccumulationResult",
     "GaussianMixtureResult",
+    "KMHResult",
     "KMeansResult",
     "KMedoidsResult",
     "LatentClassResult",
@@ -63,6 +67,7 @@ __all__ = [
     "datasets",
     "dbscan",
     "divisive",
+    "evidence_accumulation",
     "fcluster",
     "gaussian_mixture",
     "inconsistent",
@@ -70,6 +75,7 @@ __all__ = [
     "k_distances",
     "kmeans",
     "kmedoids",
+    "kmh",
     "latent_class",
     "leaves_list",
     "limits",

@@ -92,6 +92,18 @@ def adjusted_rand_matrix(call: Call, labellings: NDArray[np.int64]) -> NDArray[n
 def silhouettes(call: Call, data: Data, labels: NDArray[np.int64]) -> NDArray[np.float64]: ...
 def dispersion_score(call: Call, x: Floats, labels: NDArray[np.int64], name: str) -> float: ...
 
+# ensemble
+def cell_spreads(
+    call: Call,
+    x: NDArray[np.float64],
+    labels: NDArray[np.int64],
+    centers: NDArray[np.float64],
+    d: int,
+) -> NDArray[np.float64]: ...
+def coassociation_linkage(
+    call: Call, cells: NDArray[np.uint32], n_partitions: int, averages: bool
+) -> NDArray[np.float64]: ...
+
 # kmeans
 def kmeans_fit(
     call: Call,

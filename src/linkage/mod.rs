@@ -8,6 +8,7 @@
 
 mod centroids;
 mod clusters;
+mod coassociation;
 mod contraction;
 mod dendrogram;
 mod duplicates;
@@ -26,6 +27,7 @@ mod shortlisted;
 mod square;
 mod stored;
 
+pub use coassociation::coassociation_linkage;
 pub use dendrogram::dendrogram;
 pub use method::{Algorithm, Method};
 pub use route::{Input, Linkage, Options, linkage};

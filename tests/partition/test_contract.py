@@ -41,6 +41,11 @@ CALLS = {
     "restarts": lambda X, **options: kmeans(X, init="k-means++", n_init=3, **options),
     "gap": choose_k("gap"),
     "krzanowski_lai": choose_k("krzanowski_lai"),
+    "kmh": lambda X, **options: fields(fl.kmh(X, random_state=0, **options)),
+    "paper": lambda X, **options: fields(fl.kmh(X, variant="paper", random_state=0, **options)),
+    "evidence": lambda X, **options: fields(
+        fl.evidence_accumulation(X, n_runs=9, random_state=0, **options)
+    ),
     "silhouette": score(fl.metrics.silhouette_samples),
     "calinski_harabasz": score(fl.metrics.calinski_harabasz_score),
     "davies_bouldin": score(fl.metrics.davies_bouldin_score),
@@ -55,7 +60,7 @@ def groups(n, d=3):
 
 @every_call
 def test_threads_change_no_bit(call):
-    X = groups(1200, 40)
+    X = groups(700, 40)
     expected = call(X, n_threads=1)
     for n_threads in (2, 7):
         np.testing.assert_equal(call(X, n_threads=n_threads), expected)
@@ -148,6 +153,8 @@ def test_progress_rises_to_its_total(call):
         lambda X: fl.kmeans(X, 20_000, init="random", algorithm="lloyd"),
         lambda X: fl.kmeans(X[:500], 5, n_init=10**12),
         lambda X: fl.choose_k(X, n_references=1000),
+        lambda X: fl.kmh(X, 500),
+        lambda X: fl.evidence_accumulation(X, n_runs=20),
         lambda X: fl.metrics.silhouette_score(X, thirds(X)),
     ],
 )
@@ -162,9 +169,14 @@ def test_a_long_call_can_be_stopped(endless):
 
 def test_results_pickle_under_their_public_names():
     X = groups(60)
-    for result in (fl.kmeans(X, 3), fl.choose_k(X, "elbow")):
+    for result in (
+        fl.kmeans(X, 3),
+        fl.choose_k(X, "elbow"),
+        fl.kmh(X),
+        fl.evidence_accumulation(X),
+    ):
         stored = pickle.dumps(result)
-        assert b"_partition" not in stored
+        assert b"fastlinkage._" not in stored
         np.testing.assert_equal(vars(pickle.loads(stored)), vars(result))
 
 

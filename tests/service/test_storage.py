@@ -20,6 +20,8 @@ X = np.vstack([GRID, GRID + 30])
 MAKERS = {
     "KMeansResult": lambda: fl.kmeans(X, 2, random_state=0),
     "ChooseKResult": lambda: fl.choose_k(X, "silhouette", k_values=[2, 3], random_state=0),
+    "KMHResult": lambda: fl.kmh(X, 2, random_state=0),
+    "EvidenceAccumulationResult": lambda: fl.evidence_accumulation(X, 2, random_state=0),
     "DBSCANResult": lambda: fl.dbscan(X, 2),
     "GaussianMixtureResult": lambda: fl.gaussian_mixture(X, 2, random_state=0),
     "LatentClassResult": lambda: fl.latent_class(X // 20, 2, random_state=0),

@@ -9,6 +9,7 @@ mod chunks;
 mod dbscan;
 mod distance;
 mod divisive;
+mod ensemble;
 mod kmeans;
 mod kmedoids;
 mod linkage;
@@ -30,6 +31,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     score::register(module)?;
     kmedoids::register(module)?;
     divisive::register(module)?;
+    ensemble::register(module)?;
     tree::register(module)?;
     tendency::register(module)?;
     mixture::register(module)?;

@@ -1,0 +1,1 @@
+"""Methods that combine many runs of k-means."""

@@ -1,0 +1,218 @@
+"""The default variant of K-mH. docs/kmh.md gives the steps, and the trials behind the constants."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastlinkage._ensemble._members import (
+    Array,
+    Cells,
+    Ensemble,
+    Member,
+    agreements,
+    frequencies,
+    join,
+    mean_to_others,
+    measure_cells,
+    overlaps,
+    spanning_tree,
+)
+from fastlinkage._ensemble._verdict import has_groups
+from fastlinkage._limits import Call
+from fastlinkage._options import seed_of
+from fastlinkage._partition._kmeans import Labels, Settings, fit_each
+
+# The cell counts, as multiples of √n: from 0.5 to 4.4, eight to each doubling.
+_LADDER = 2 ** (np.arange(-8, 18) / 8)
+# Finer cells than these only cost time: large samples resolve thin shapes without them.
+_MOST_CELLS = 300
+_LEAST_CELL_SIZE = 3
+# An ensemble is this many consecutive counts, and the next starts this many counts later.
+_ENSEMBLE_SIZE, _ENSEMBLE_STEP = 16, 5
+_MAX_ITER = 30
+# Points on which partitions are compared while K is sought.
+_COMPARED_POINTS = 1500
+
+# A cell's spread counts this many more points, at the spread that would make it touch its nearest
+# neighbour as equal slices of a uniform line do: their separation is √3.
+_PRIOR_POINTS = 2
+_TOUCHING = math.sqrt(3)
+# The ordinary separation of cells without a gap is at most this, in few dimensions.
+_MOST_ORDINARY = 2.25
+_LEAST_NOISE = 0.1
+
+# A cut is a candidate from this median score.
+_LEAST_SCORE = 0.12
+# The steadiness of K is its stability, with this share given to its least stable group.
+_WEAKEST_SHARE = 0.15
+# K costs this much for each unit of noise in the best score that it leaves uncut.
+_UNCUT_COST = 0.035
+# Finer cells find steady lumps in any sample, so each finer ensemble must be this much steadier.
+_FINER_COST = 0.03
+
+
+class _Scored(NamedTuple):
+    """A member, the scores of its cuts from the best down, and how much its separations vary."""
+
+    member: Member
+    scores: Array
+    noise: float
+
+    def score(self, rank: int) -> float:
+        return float(self.scores[rank]) if rank < len(self.scores) else 0.0
+
+
+class _Candidate(NamedTuple):
+    k: int
+    steadiness: float
+    cost: float
+    ensemble: range
+    stability: float
+    leader: int  # the member that agrees best with the others
+
+
+def separations(cells: Cells) -> Array:
+    """The distance between two centres, over the sum of the cells' spreads along it."""
+    nearest = np.partition(cells.gaps, 1, axis=1)[:, 1]
+    prior = _PRIOR_POINTS * (nearest / (2 * _TOUCHING)) ** 2
+    variances = (cells.squares_toward + prior[:, None]) / (cells.sizes - 1 + _PRIOR_POINTS)[:, None]
+    spreads = np.sqrt(variances)
+    ratios: Array = cells.gaps / np.maximum(spreads + spreads.T, 1e-300)
+    return ratios
+
+
+def _smaller_sides(edges: Labels, sizes: Labels) -> Labels:
+    """For each edge in turn, the points in the smaller of the two groups that it joins."""
+    parents, totals, smaller = list(range(len(sizes))), sizes.tolist(), []
+    for a, b in edges.tolist():
+        while parents[a] != a:
+            a = parents[a]
+        while parents[b] != b:
+            b = parents[b]
+        small, large = (a, b) if totals[a] < totals[b] else (b, a)
+        smaller.append(totals[small])
+        parents[small] = large
+        totals[large] += totals[small]
+    return np.array(smaller)
+
+
+def _scored(call: Call, cells: Cells) -> _Scored:
+    """An edge scores by how far its separation exceeds the ordinary, and by what it cuts off."""
+    (k, d), n = cells.centers.shape, len(cells.labels)
+    if k == 1:
+        return _Scored(join(cells, np.empty((0, 2), np.int64)), np.empty(0), _LEAST_NOISE)
+    edges, lengths = spanning_tree(call, separations(cells))
+    logs = np.log(np.maximum(lengths, 1e-300))
+    low, ordinary, middle = np.quantile(logs, [0.1, 0.25, 0.5])
+    # Where most edges are gaps, they are not ordinary. Noise alone parts means in many dimensions.
+    ordinary = min(ordinary, math.log(_MOST_ORDINARY * math.sqrt(1 + d * k / (2 * n))))
+    scores = (logs - ordinary) * np.sqrt(_smaller_sides(edges, cells.sizes) * k / n)
+    order = np.argsort(scores, kind="stable")
+    return _Scored(join(cells, edges[order]), scores[order][::-1], max(middle - low, _LEAST_NOISE))
+
+
+def _cell_counts(n: int, n_clusters: int | None) -> list[int]:
+    least = max(n_clusters or 0, 2)
+    counts = np.rint(max(math.sqrt(n), 2 * (n_clusters or 0)) * _LADDER)
+    counts = counts[: max(np.count_nonzero(counts <= _MOST_CELLS), _ENSEMBLE_SIZE)]
+    most = max(n // _LEAST_CELL_SIZE, min(2 * (n_clusters or 1), n))
+    return [min(max(int(count), least), most) for count in counts]
+
+
+def _weakest_group(partitions: Labels, best: int, k: int) -> float:
+    """The least, over the groups of one partition, of the mean Jaccard index of its best match."""
+    others = np.delete(partitions, best, axis=0)
+    if not len(others):
+        return 1.0
+    tables = np.array([overlaps(other, partitions[best], k) for other in others])
+    unions = tables.sum(axis=1, keepdims=True) + tables.sum(axis=2, keepdims=True) - tables
+    return float((tables / np.maximum(unions, 1)).max(axis=1).mean(axis=0).min())
+
+
+def _k_values(scored: list[_Scored]) -> range:
+    """From 2 to where the median score, which is 0 for a member with too few cells, gives out."""
+    k = 2
+    while np.median([one.score(k - 1) for one in scored]) > _LEAST_SCORE:
+        k += 1
+    return range(2, k + 1)
+
+
+def _compare(
+    call: Call, scored: list[_Scored], k_values: dict[range, range], rows: Labels
+) -> tuple[list[_Candidate], dict[range, list[int]]]:
+    """Each K in each ensemble, and the K that suits each member of it best."""
+    candidates = []
+    noises = {places: np.median([scored[at].noise for at in places]) for places in k_values}
+    favourites = {(places, at): (-math.inf, 1) for places in k_values for at in places}
+    wanted = sorted({k for values in k_values.values() for k in values})
+    for step, k in enumerate(wanted):
+        call.poll(step / len(wanted))
+        sought = [places for places, values in k_values.items() if k in values]
+        able = sorted({at for places in sought for at in places if len(scored[at].scores) >= k - 1})
+        if not able:
+            continue
+        partitions = np.array([scored[at].member.partition(k, rows) for at in able])
+        indices = agreements(call, partitions)
+        for places in sought:
+            inside = [row for row, at in enumerate(able) if at in places]
+            if not inside:
+                continue
+            means = mean_to_others(indices[np.ix_(inside, inside)])
+            weakest = _weakest_group(partitions[inside], int(means.argmax()), k)
+            costs = {at: _UNCUT_COST * scored[at].score(k - 1) / noises[places] for at in places}
+            steadiness = (1 - _WEAKEST_SHARE) * means.mean() + _WEAKEST_SHARE * weakest
+            cost, leader = float(np.median(list(costs.values()))), able[inside[means.argmax()]]
+            candidates.append(_Candidate(k, steadiness, cost, places, float(means.mean()), leader))
+            for row, mean in zip(inside, means, strict=True):
+                key = (places, able[row])
+                favourites[key] = max(favourites[key], (mean - costs[able[row]], k))
+    return candidates, {places: [favourites[places, at][1] for at in places] for places in k_values}
+
+
+def _choose(candidates: list[_Candidate]) -> _Candidate:
+    """The best K of each ensemble, and of those the steadiest."""
+    by_merit = sorted(candidates, key=lambda one: (one.steadiness - one.cost, one.k))
+    finalists = {one.ensemble.start // _ENSEMBLE_STEP: one for one in by_merit}
+    return finalists[max(finalists, key=lambda at: finalists[at].steadiness - _FINER_COST * at)]
+
+
+def stability_ensemble(
+    call: Call, X: Array, n_clusters: int | None, random: np.random.Generator, end: float
+) -> Ensemble:
+    """Fills the progress up to `end`."""
+    counts = _cell_counts(len(X), n_clusters)
+    call.hold(
+        sum(16 * len(X) + 4 * k * k + 8 * k * X.shape[1] for k in counts) + 64 * counts[-1] ** 2
+    )
+    call.stage(0, 0.6 * end)
+    fits = fit_each(call, X, counts, Settings(seed_of(random), max_iter=_MAX_ITER))
+    scored = []
+    while fits:
+        call.stage(*[(0.8 - 0.2 * len(fits) / len(counts)) * end] * 2)
+        scored.append(_scored(call, measure_cells(call, X, fits.pop(0))))
+
+    call.stage(0.8 * end, end)
+    starts = range(0, len(scored) - _ENSEMBLE_SIZE + 1, _ENSEMBLE_STEP)
+    ensembles = [range(start, start + _ENSEMBLE_SIZE) for start in starts]
+    rows = random.permutation(len(X))[:_COMPARED_POINTS]
+    if n_clusters is None:
+        k_values = {places: _k_values([scored[at] for at in places]) for places in ensembles}
+    else:
+        k = min(n_clusters, max(len(one.member.cuts) for one in scored))
+        k_values = dict.fromkeys(ensembles, range(k, k + 1))
+    candidates, favourites = _compare(call, scored, k_values, rows)
+    if not candidates:  # every point is the same
+        return Ensemble([scored[0].member], 1, {1: 1.0})
+
+    best = _choose(candidates)
+    chosen = [scored[at] for at in best.ensemble]
+    members = [one.member for one in chosen if len(one.member.cuts) >= best.k]
+    if n_clusters is not None:
+        return Ensemble(members, best.k, {best.k: 1.0})
+    top_score = float(np.median([one.score(0) for one in chosen]))
+    if has_groups(X, scored[best.leader].member, best.k, best.stability, top_score):
+        return Ensemble(members, best.k, frequencies(favourites[best.ensemble]))
+    return Ensemble(members[:1], 1, {1: 1.0})

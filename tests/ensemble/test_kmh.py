@@ -1,0 +1,172 @@
+import numpy as np
+import pytest
+
+import fastlinkage as fl
+from fastlinkage._ensemble._members import measure_cells
+from fastlinkage._ensemble._paper import log_overlap
+from fastlinkage._limits import Call
+from fastlinkage._partition._kmeans import Settings, fit_each
+from tests.oracles import groups, shapes
+
+ari = fl.metrics.adjusted_rand_score
+variants = pytest.mark.parametrize("variant", ["stability", "paper"])
+
+
+def ring_and_core(n, seed=0):
+    rng = np.random.default_rng(seed)
+    labels, angles = rng.random(n) < 0.3, rng.uniform(0, 2 * np.pi, n)
+    X = np.where(labels, 0, 8)[:, None] * np.column_stack([np.cos(angles), np.sin(angles)])
+    return X + rng.normal(scale=0.5, size=(n, 2)), labels
+
+
+def overlap(squared_gap, own, other, d):
+    return np.exp(log_overlap(*np.array([[squared_gap], [own], [other]], float), d))[0]
+
+
+@pytest.mark.parametrize(
+    ("squared_gap", "own", "other", "expected"),
+    [(16, 2, 0.5, 0.011794), (16, 0.5, 2, 0.065432), (9, 1, 1, 0.066807), (9, 1, 1.05, None)],
+)
+def test_overlaps_equal_worked_values_and_simulation(squared_gap, own, other, expected):
+    found = overlap(squared_gap, own, other, 3)
+    assert expected is None or found == pytest.approx(expected, abs=1e-6)
+    points = shapes.noise(400_000, 3) * own**0.5
+    to_other = ((points - [squared_gap**0.5, 0, 0]) ** 2).sum(axis=1) / other
+    assert np.mean(to_other < (points**2).sum(axis=1) / own) == pytest.approx(found, abs=1.5e-3)
+
+
+def test_far_cells_keep_their_order():
+    logs = log_overlap(np.geomspace(50, 1e8, 200), np.array(2.0), np.array(0.5), 5)
+    assert np.isfinite(logs).all()
+    assert (np.diff(logs) < 0).all()
+
+
+@pytest.mark.parametrize("shape", [shapes.blobs, shapes.tied])
+def test_the_spread_of_a_cell_toward_each_other(shape):
+    X = shape(300, 3)
+    cells = measure_cells(Call(), X, fit_each(Call(), X, [37], Settings(0))[0])
+    for i, center in enumerate(cells.centers):
+        residuals, axes = X[cells.labels == i] - center, np.delete(cells.centers, i, 0) - center
+        along = residuals @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)).T
+        np.testing.assert_allclose(
+            np.delete(cells.squares_toward[i], i), (along**2).sum(axis=0), atol=1e-9
+        )
+        assert cells.squares[i] == pytest.approx((residuals**2).sum())
+
+
+@variants
+def test_a_ring_is_parted_from_its_core(variant):
+    X, labels = ring_and_core(700)
+    result = fl.kmh(X, None if variant == "stability" else 2, variant=variant, random_state=0)
+    np.testing.assert_array_equal(result.labels, labels)  # the largest group comes first
+    np.testing.assert_array_equal(result.predict(X), labels)
+    assert (result.n_clusters, max(result.k_frequencies, key=result.k_frequencies.get)) == (2, 2)
+    assert result.stability > 0.95
+    assert result.confidence.min() > 0.9
+
+
+def test_the_paper_variant_estimates_k_on_subsamples():
+    X = shapes.noise(400, 2) + 30 * np.array([[0, 0], [0, 1], [1, 0]])[np.arange(400) % 3]
+    result = fl.kmh(X, variant="paper", random_state=0)
+    assert 3 <= result.n_clusters <= 6  # the lesser of its three gaps add groups
+    assert len(set(zip(result.labels, np.arange(400) % 3, strict=True))) == result.n_clusters
+    assert sum(result.k_frequencies.values()) == pytest.approx(1)
+
+
+def test_the_paper_variant_sets_scatter_aside():
+    X, labels = ring_and_core(1200)
+    X[0] = 500
+    result = fl.kmh(X, 2, variant="paper", random_state=0)
+    assert (result.labels[0], result.confidence[0], result.predict([[490, 490]])[0]) == (-1, 0, -1)
+    assert ari(result.labels[1:], labels[1:]) == 1
+
+
+@pytest.mark.parametrize("kind", groups.KINDS)
+def test_generated_groups_are_found(kind):
+    samples = (kind(np.random.default_rng(seed)) for seed in (1, 2, 3))
+    scores = [ari(y[y > 0], fl.kmh(X, random_state=0).labels[y > 0]) for X, y in samples]
+    assert np.median(scores) > 0.85
+
+
+def test_a_single_mode_is_one_cluster():
+    samples = (
+        draw(np.random.default_rng(s)) for draw in groups.SINGLE_MODES.values() for s in (1, 2)
+    )
+    results = [fl.kmh(X, random_state=0) for X in samples]
+    single = [result for result in results if result.n_clusters == 1]
+    assert len(single) >= len(results) - 1
+    assert not any(result.labels.any() for result in single)
+
+
+def test_confidence_and_coassociation_fall_between_groups():
+    X = shapes.noise(1000, 2) + np.arange(1000)[:, None] % 2 * [4.5, 0]
+    result = fl.kmh(X, random_state=0)
+    between = np.abs(X[:, 0] - 2.25) < 0.3
+    assert result.confidence[between].mean() < 0.9 < 0.98 < result.confidence[~between].mean()
+    together = result.coassociation(np.vstack([[[0, 0], [0, 0.5], [4.5, 0]], X[between]]))
+    np.testing.assert_array_equal(together, together.T)
+    np.testing.assert_array_equal(together[:3, :3], [[1, 1, 0], [1, 1, 0], [0, 0, 1]])
+    assert 0.2 < together[0, 3:].mean() < 0.8
+
+
+def test_rows_beyond_the_fitted_sample_are_labelled():
+    X, labels = ring_and_core(150_000)
+    result = fl.kmh(X, random_state=0)
+    np.testing.assert_array_equal(result.labels, labels)
+    assert result.confidence.min() > 0.9
+
+
+@variants
+@pytest.mark.parametrize(
+    "X",
+    [
+        [[0], [1]],
+        [[0], [1], [5]],
+        np.ones((30, 2)),
+        shapes.tied(200, 2),
+        shapes.grid(100, 3),
+        shapes.near_duplicates(40, 2),
+        shapes.noise(12, 300),
+    ],
+)
+def test_odd_inputs_give_a_partition(variant, X):
+    result = fl.kmh(X, variant=variant, random_state=0)
+    assert set(result.labels) == set(range(result.n_clusters))
+    assert ((result.confidence > 0) & (result.confidence <= 1)).all()
+    np.testing.assert_array_equal(result.predict(X), result.labels)
+
+
+@pytest.mark.parametrize(
+    ("X", "k"),
+    [
+        (np.ones((30, 2)), 1),
+        (np.array([[0], [1], [2], [10], [11], [12]]), 2),
+        (np.repeat(np.eye(5), 40, axis=0), 5),
+        (shapes.noise(300, 1) + 10 * (np.arange(300) % 3)[:, None], 3),
+        (shapes.noise(60, 400) + 2 * (np.arange(60) % 2)[:, None], 2),
+        (shapes.noise(60, 400), 1),
+    ],
+)
+def test_odd_inputs_give_the_plain_answer(X, k):
+    assert fl.kmh(X, random_state=0).n_clusters == k
+
+
+@variants
+@pytest.mark.parametrize("k", [1, 2, 17, 40])
+def test_a_given_number_of_clusters_is_met(variant, k):
+    result = fl.kmh(shapes.noise(40, 2), k, variant=variant, random_state=0)
+    assert len(set(result.labels)) == result.n_clusters == k
+
+
+@variants
+def test_too_few_distinct_points_warn(variant):
+    with pytest.warns(RuntimeWarning, match="too few distinct points"):
+        assert fl.kmh(np.repeat(np.eye(2), 20, axis=0), 3, variant=variant).n_clusters == 2
+
+
+@pytest.mark.parametrize("method", [fl.kmh, fl.evidence_accumulation])
+def test_unequal_scales_warn_and_constant_columns_do_not(method):
+    X = shapes.noise(50, 3)
+    method(X * [1, 0, 1])
+    with pytest.warns(RuntimeWarning, match="Column 2 .* column 0.*standardise"):
+        method(X * [1, 0, 1e4])
