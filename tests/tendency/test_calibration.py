@@ -85,6 +85,25 @@ def test_power_decides_as_the_whole_simulation_does():
     assert rate == tendency.power(whole, sampler, **options)
 
 
+@pytest.mark.parametrize(
+    "sampler",
+    [
+        functools.partial(fl.datasets.lattice, 49),
+        lambda n=49: fl.datasets.lattice(n),
+        lambda rng=None: rng.permutation(fl.datasets.lattice(49)),
+        lambda *, rng: rng.permutation(fl.datasets.lattice(49)),
+    ],
+)
+def test_power_gives_a_generator_only_to_a_sampler_that_wants_one(sampler):
+    options = {"alternative": "regular", "n_simulations": 19, "random_state": 0}
+    assert tendency.power(tendency.hopkins, sampler, n_samples=3, **options) == 1
+
+
+def test_power_refuses_too_few_simulations_to_reject():
+    with pytest.raises(ValueError, match="Pass at least 19"):
+        tendency.power(tendency.hopkins, lambda rng: rng.random((20, 2)), n_simulations=9)
+
+
 def verdict(X, **options):
     return tendency.assess(X, n_simulations=99, random_state=0, **options).verdict
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 
 from numpy.typing import ArrayLike
@@ -11,7 +10,13 @@ from fastlinkage._limits import Call, Progress
 from fastlinkage._options import RandomState
 from fastlinkage._results import Result
 from fastlinkage.tendency._dip import LEAST_POINTS, run_dip
-from fastlinkage.tendency._engine import MAX_POINTS, TendencyResult, Trial, read_level
+from fastlinkage.tendency._engine import (
+    MAX_POINTS,
+    TendencyResult,
+    Trial,
+    read_level,
+    require_reachable,
+)
 from fastlinkage.tendency._nearest import run_hopkins
 from fastlinkage.tendency._trees import run_mst
 from fastlinkage.tendency._windows import Window, WindowLike, window_name
@@ -113,11 +118,7 @@ def assess(
         first = Trial(
             "mst_test", call, "clustered", "auto", n_simulations, random_state, span=(0, 0.45)
         )
-        if 1 / (1 + first.n_simulations) > alpha:
-            raise ValueError(
-                f"With n_simulations={n_simulations}, no p-value can be as low as alpha={alpha}. "
-                f"Pass at least {math.ceil(1 / alpha) - 1}."
-            )
+        require_reachable(alpha, first.n_simulations)
 
         def then(test: str, alternative: str, span: tuple[float, float]) -> Trial:
             return Trial(test, call, alternative, "auto", n_simulations, first.rng, span=span)

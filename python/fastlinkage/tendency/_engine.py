@@ -227,5 +227,13 @@ def read_level(alpha: object) -> float:
     return level
 
 
+def require_reachable(alpha: float, n_simulations: int) -> None:
+    if 1 / (1 + n_simulations) > alpha:
+        raise ValueError(
+            f"With n_simulations={n_simulations}, no p-value can be as low as alpha={alpha}. "
+            f"Pass at least {math.ceil(1 / alpha) - 1}."
+        )
+
+
 def _batch_size(size: int) -> int:
     return max(_BATCH_VALUES // size, _LEAST_BATCH)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastlinkage._limits import Call, Progress, limits
 from fastlinkage._options import RandomState, integer, seed_of
-from fastlinkage.tendency._engine import decision_level, read_level
+from fastlinkage.tendency._engine import decision_level, read_level, require_reachable
 
 
 def power(
@@ -36,7 +36,7 @@ def power(
         A test of this module, or any function of a sample whose result has a ``pvalue``.
     sampler : callable
         Returns a sample. It is given a NumPy generator: as ``random_state`` if it has that
-        parameter, or else as its argument if it takes one.
+        parameter, or else as its first argument if that has no default or is named ``rng``.
     n_samples : int
     alpha : float
         A sample is rejected if its p-value is at most this.
@@ -56,20 +56,18 @@ def power(
     with Call(n_threads, progress) as call, limits(n_threads=n_threads):
         n_samples, alpha = integer(n_samples, "n_samples", least=1), read_level(alpha)
         seeds_test = "random_state" in _parameters(test, "test")
-        parameters = _parameters(sampler, "sampler")
+        draw = _seeded(sampler)
         seed, rejected = seed_of(random_state), 0
         # A function of the caller's might use a p-value for more than this one decision.
         is_ours = getattr(test, "__module__", "").startswith("fastlinkage.tendency")
+        if is_ours and "n_simulations" in options and options.get("null") != "asymptotic":
+            require_reachable(alpha, integer(options["n_simulations"], "n_simulations", least=1))
         token = decision_level.set(alpha if is_ours else 1.0)
         try:
             for index in range(n_samples):
                 call.poll(index / n_samples)
                 rng = np.random.default_rng([seed, index])
-                if "random_state" in parameters:
-                    X = sampler(random_state=rng)
-                else:
-                    X = sampler(rng) if parameters else sampler()
-                result = test(X, **options, **({"random_state": rng} if seeds_test else {}))
+                result = test(draw(rng), **options, **({"random_state": rng} if seeds_test else {}))
                 if not hasattr(result, "pvalue"):
                     raise TypeError(
                         f"test must return a result with a pvalue, as fastlinkage.tendency.hopkins "
@@ -81,7 +79,18 @@ def power(
         return rejected / n_samples
 
 
-def _parameters(function: object, argument: str) -> set[str]:
+def _seeded(sampler: Callable[..., ArrayLike]) -> Callable[[np.random.Generator], ArrayLike]:
+    """The sampler as a function of a generator. One without chance, as a lattice, gets none."""
+    parameters = _parameters(sampler, "sampler")
+    if "random_state" in parameters:
+        return lambda rng: sampler(random_state=rng)
+    first = next(iter(parameters.values()), None)
+    if first is not None and (first.default is first.empty or first.name == "rng"):
+        return (lambda rng: sampler(rng=rng)) if first.kind is first.KEYWORD_ONLY else sampler
+    return lambda _: sampler()
+
+
+def _parameters(function: object, argument: str) -> Mapping[str, inspect.Parameter]:
     if not callable(function):
         raise TypeError(f"{argument} must be a function, but is a {type(function).__name__}.")
-    return set(inspect.signature(function).parameters)
+    return inspect.signature(function).parameters
