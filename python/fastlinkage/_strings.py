@@ -11,12 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fastlinkage import _core
 from fastlinkage._inputs import any_array
 from fastlinkage._limits import Call
 
 # The code points, the core's numbers for them, and the text on its way there.
 _CHARACTER_BYTES = 16
 _STRING_BYTES = 64
+# A thread compares this many strings at once, and keeps a carry for each of their characters.
+_AT_ONCE, _CARRY_BYTES = 4, 64
+# Carries for fewer characters than this are not worth a plan.
+_LONG_TEXT = 2**14
 
 
 class Text(NamedTuple):
@@ -43,8 +48,17 @@ def read_strings(
     table = np.arange(len(strings), dtype=np.float64)[:, None] + (len(bounds) - 1)
     bounds = np.concatenate([bounds, ends])
     call.hold(_CHARACTER_BYTES * int(bounds[-1]) + _STRING_BYTES * len(bounds))
+    if bounds[-1] >= _LONG_TEXT:
+        _plan_carries(np.diff(bounds), call)
     added = np.frombuffer("".join(strings).encode("utf-32-le", "surrogatepass"), "<u4")
     return table, Text(np.concatenate([code_points, added], dtype=np.uint32), bounds)
+
+
+def _plan_carries(lengths: NDArray[np.uint64], call: Call) -> None:
+    carries = _CARRY_BYTES * int(np.sort(lengths)[-_AT_ONCE:].sum())
+    call.reserve(carries * min(call.n_threads or _core.default_threads(), len(lengths)))
+    # What is held steers the choice of route, so it must not depend on the threads.
+    call.hold(carries)
 
 
 def _listed(value: Any, argument: str) -> list[str]:

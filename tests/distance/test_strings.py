@@ -48,6 +48,14 @@ def test_every_simd_level(run_python):
     assert run_python(code, FASTLINKAGE_SIMD="scalar") == run_python(code, FASTLINKAGE_SIMD=None)
 
 
+def test_the_budget_counts_what_a_long_string_takes_to_compare():
+    long, short = ["ab" * 250_000], ["ab" * 10]
+    with fl.limits(max_memory="30MB"), pytest.raises(MemoryError):
+        fl.cdist(long, short, "levenshtein")
+    with fl.limits(max_memory="200MB"):
+        assert fl.cdist(long, short, "levenshtein").tolist() == [[499_980]]
+
+
 def test_any_sequence_of_strings_will_do():
     strings = ["kitten", "sitting", ""]
     arrays = (np.array(strings), np.array(strings, object), np.array(strings)[:, None])
