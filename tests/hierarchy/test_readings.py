@@ -69,3 +69,13 @@ def test_newick_of_the_smallest_trees():
         fl.to_newick([[0, 1, 1, 2]], ["a"])
     with pytest.raises(TypeError, match="labels"):
         fl.to_newick([[0, 1, 1, 2]], "ab")
+
+
+@pytest.mark.parametrize("labels", [{0: "ant", 1: "bee"}, {"ant", "bee"}])
+def test_newick_refuses_names_that_are_not_in_a_row(labels):
+    with pytest.raises(TypeError, match="in the order of the rows"):
+        fl.to_newick([[0, 1, 1, 2]], labels)
+
+
+def test_newick_reads_bytes_as_text():
+    assert fl.to_newick([[0, 1, 1, 2]], np.array([b"ant", b"bee"])) == "(ant:1.0,bee:1.0);"

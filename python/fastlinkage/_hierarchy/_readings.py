@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, overload
 
 import numpy as np
@@ -202,9 +202,12 @@ def to_newick(Z: ArrayLike, labels: Iterable[object] | None = None) -> str:
     with Call() as call:
         tree, names = linkage_matrix(Z, call), None
         if labels is not None:
-            if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
-                raise TypeError(f"labels must be a list of names, but is {labels!r}.")
-            names = [str(label) for label in labels]
+            if isinstance(labels, str | bytes | set | Mapping) or not isinstance(labels, Iterable):
+                raise TypeError(
+                    f"labels must be a list of names in the order of the rows, but is "
+                    f"{labels!r:.60}."
+                )
+            names = [name.decode() if isinstance(name, bytes) else str(name) for name in labels]
             if len(names) != len(tree) + 1:
                 raise ValueError(
                     f"labels must have a name for each of the {len(tree) + 1} leaves of Z, but "
