@@ -14,6 +14,7 @@ const LANES: usize = 32;
 const BLOCK: usize = u16::BITS as usize;
 /// Octal digits that number all of Unicode.
 const MOST_DIGITS: usize = 7;
+const CHECKED_BLOCKS: usize = 8;
 
 type Words = [u16; LANES];
 
@@ -24,7 +25,9 @@ pub struct Text<'a> {
     pub bounds: &'a [u64],
 }
 
-pub struct Strings {
+pub struct Strings<'a> {
+    /// One comparison can take seconds, so it looks for a stop itself.
+    ctx: Context<'a>,
     symbols: Vec<u32>,
     /// For each string, where its symbols start, and where its blocks do.
     starts: Vec<(usize, usize)>,
@@ -34,8 +37,8 @@ pub struct Strings {
     cost: usize,
 }
 
-impl Strings {
-    pub fn new(ctx: Context<'_>, Text { code_points, bounds }: Text<'_>) -> Result<Self> {
+impl<'a> Strings<'a> {
+    pub fn new(ctx: Context<'a>, Text { code_points, bounds }: Text<'_>) -> Result<Self> {
         let greatest = code_points.iter().copied().max().unwrap_or(0);
         if greatest > char::MAX.into() {
             return Err(Error::Invalid(format!("{greatest} is no Unicode code point.")));
@@ -71,7 +74,7 @@ impl Strings {
         }
         starts.push((symbols.len(), planes.len()));
         let cost = 8 + (squares / (8 * starts.len()) as f64) as usize;
-        Ok(Self { symbols, starts, planes, digits, cost })
+        Ok(Self { ctx, symbols, starts, planes, digits, cost })
     }
 
     #[inline(always)]
@@ -119,6 +122,10 @@ impl Strings {
         let characters: usize = from.iter().map(|&item| self.string(item).len()).sum();
         let (mut first, mut block) = (0, 0);
         while first < to.len() {
+            // The distances are then left unfinished, and the call's next check fails too.
+            if block % CHECKED_BLOCKS == CHECKED_BLOCKS - 1 && self.ctx.check().is_err() {
+                return;
+            }
             let (within, goes_on) = self.load(&to[first..], block, places);
             if goes_on && block == 0 {
                 carries.clear();
@@ -218,7 +225,7 @@ impl Column {
     }
 }
 
-impl Lookup for Strings {
+impl Lookup for Strings<'_> {
     fn count(&self) -> usize {
         self.starts.len() - 1
     }

@@ -38,7 +38,7 @@ pub enum Formula<'a, T> {
     /// Squares over the columns where neither row has NaN, scaled up to all the columns.
     SharedSquares,
     Lookup(&'a dyn Lookup),
-    Edits(Arc<Strings>),
+    Edits(Arc<Strings<'a>>),
 }
 
 impl<T: Real> Formula<'_, T> {

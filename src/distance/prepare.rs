@@ -13,8 +13,8 @@ use super::space::{Finish, Rows, Undefined};
 use super::{Arithmetic, Frame, Metric, MetricKind, Space, Table, gaps};
 use crate::runtime::{Context, Error, Real, Result, binary_exponent, times_power_of_two};
 
-struct Preparation<'c, 't, 'a> {
-    ctx: Context<'c>,
+struct Preparation<'t, 'a> {
+    ctx: Context<'a>,
     tables: &'t [Table<'a>],
     metric: Metric<'t>,
     as_scipy: bool,
@@ -24,7 +24,7 @@ struct Preparation<'c, 't, 'a> {
 
 #[inline(never)] // so that the bindings link to this copy, and do not compile their own
 pub fn prepare<'a, T: Real>(
-    ctx: Context<'_>,
+    ctx: Context<'a>,
     tables: &[Table<'a>],
     metric: Metric<'_>,
     arithmetic: Arithmetic,
@@ -56,7 +56,7 @@ pub fn prepare<'a, T: Real>(
     Ok(space)
 }
 
-impl<'a> Preparation<'_, '_, 'a> {
+impl<'a> Preparation<'_, 'a> {
     fn weights<T: Real>(&self) -> Vec<T> {
         (0..self.d).map(|k| T::from_f64(self.metric.weights.map_or(1.0, |w| w[k]))).collect()
     }

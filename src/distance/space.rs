@@ -64,7 +64,11 @@ impl Data<'_> {
     }
 
     /// The space of the data, after checking that every distance is finite and not negative.
-    pub fn space<T: Real>(&self, ctx: Context<'_>, arithmetic: Arithmetic) -> Result<Space<'_, T>> {
+    pub fn space<'s, T: Real>(
+        &'s self,
+        ctx: Context<'s>,
+        arithmetic: Arithmetic,
+    ) -> Result<Space<'s, T>> {
         match self {
             Self::Observations(table, metric) => {
                 let space = Space::new(ctx, &[*table], *metric, arithmetic)?;
@@ -79,11 +83,11 @@ impl Data<'_> {
     }
 
     /// The same, but given distances too are scaled down if their sums could overflow.
-    pub fn summable_space(
-        &self,
-        ctx: Context<'_>,
+    pub fn summable_space<'s>(
+        &'s self,
+        ctx: Context<'s>,
         arithmetic: Arithmetic,
-    ) -> Result<Space<'_, f64>> {
+    ) -> Result<Space<'s, f64>> {
         let Self::Distances(matrix) = self else { return self.space(ctx, arithmetic) };
         let is_huge = matrix.check(ctx)?.greatest > times_power_of_two(f64::MAX, -SHRINKAGE);
         let (finish, exponent) =
@@ -127,7 +131,7 @@ pub struct Space<'a, T> {
 impl<'a, T: Real> Space<'a, T> {
     /// The rows of all the tables, one after another. Fails on values that are not finite.
     pub fn new(
-        ctx: Context<'_>,
+        ctx: Context<'a>,
         tables: &[Table<'a>],
         metric: Metric<'_>,
         arithmetic: Arithmetic,
