@@ -155,3 +155,27 @@ def test_more_starts_keep_the_best():
         fl.kmeans(X, 15, init="random", n_init=m, random_state=0).inertia for m in (1, 4, 40)
     ]
     assert inertias[0] >= inertias[1] >= inertias[2] != inertias[0]
+
+
+SIX = np.array([[0.0], [1], [2], [10], [11], [12]])
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_placeholder_does_not_change_what_other_rows_predict(dtype):
+    fit = fl.kmeans(SIX.astype(dtype), 2, init=[[0], [12]])
+    assert fit.predict(np.array([[1], [11], [np.finfo(dtype).min]], dtype)).tolist() == [0, 1, 0]
+
+
+def test_a_placeholder_in_float32_leaves_the_other_groups_apart():
+    X = np.vstack([SIX, [[np.finfo(np.float32).min]]]).astype(np.float32)
+    fit = fl.kmeans(X, 3, random_state=0)
+    assert (sorted(fit.centers.ravel()), fit.inertia) == ([X[6, 0], 1, 11], 4)
+    assert fit.centers.dtype == np.float32
+    np.testing.assert_array_equal(fit.predict(X), fit.labels)
+
+
+def test_a_placeholder_beyond_the_squares_of_float64_is_named():
+    with pytest.raises(ValueError, match="row 6 is so much larger"):
+        fl.kmeans(np.vstack([SIX, [[np.finfo(float).min]]]), 3, random_state=0)
+    with pytest.warns(RuntimeWarning, match="2 distinct"):
+        assert fl.kmeans([[1e300], [3e300]] * 3, 3, random_state=0).inertia == 0

@@ -25,6 +25,10 @@ from fastlinkage._results import Result
 
 Labels = NDArray[np.int64]
 
+# From this many times the size of the centres, a row's distances to all of them round alike.
+_FAR = 2.0**60
+_COMPARED_VALUES = 2**16
+
 
 class Settings(NamedTuple):
     """How the core runs. The defaults suit a method that makes many runs.
@@ -61,8 +65,35 @@ def fit_each(
     weights: NDArray[np.float64] | None = None,
 ) -> list[Fit]:
     """A fit of a clean table for each number of clusters, without warnings."""
-    fits = _core.kmeans_fit(call, X, weights, counts, settings)
-    return [Fit(fit[0], fit[1].reshape(-1, X.shape[1]), *fit[2:]) for fit in fits]
+    found = _core.kmeans_fit(call, X, weights, counts, settings)
+    fits = [Fit(fit[0], fit[1].reshape(-1, X.shape[1]), *fit[2:]) for fit in found]
+    if settings.metric != "euclidean" or not any(_has_vanished(call, X, f, weights) for f in fits):
+        return fits
+    if X.dtype == np.float32:
+        wide = clean(X, call, np.dtype(np.float64))
+        fits = fit_each(call, wide, counts, settings, weights)
+        call.held -= wide.nbytes
+        return fits
+    row = np.maximum(X.max(axis=1), -X.min(axis=1)).argmax()
+    raise ValueError(
+        f"In X, row {row} is so much larger than some others that float64 cannot hold both its "
+        f"squared distances and theirs. If it is a placeholder for a missing or an infinite value, "
+        f"drop it or clip it."
+    )
+
+
+def _has_vanished(call: Call, X: Floats, fit: Fit, weights: NDArray[np.float64] | None) -> bool:
+    """Whether scaling a huge value down made the squared distances of the other rows underflow."""
+    if fit.inertia_exponent <= 0 or fit.scaled_inertia >= len(X) * float(np.finfo(X.dtype).tiny):
+        return False
+    step = -(-_COMPARED_VALUES // X.shape[1])
+    for start in range(0, len(X), step):
+        call.check()
+        rows = slice(start, start + step)
+        is_apart = (X[rows] != fit.centers[fit.labels[rows]]).any(axis=1)
+        if (is_apart if weights is None else weights[rows][is_apart]).any():
+            return True
+    return False
 
 
 def read_table(X: ArrayLike, call: Call, *, least_rows: int = 1) -> Floats:
@@ -87,7 +118,24 @@ def nearest_centers(call: Call, X: ArrayLike, centers: Floats, metric: str = "eu
     if not len(table):
         return np.empty(0, np.int64)
     table = clean(table, call, np.result_type(table, centers))
+    if metric == "euclidean":
+        table = _within_range(call, table, centers)
     return _core.kmeans_predict(call, table, clean(centers, call), metric)
+
+
+def _within_range(call: Call, table: Floats, centers: Floats) -> Floats:
+    """The rows in a form in which no huge value makes the squares of the others underflow."""
+    sizes = np.abs(centers).max(axis=1)
+    largest = float(sizes.max())
+    if largest == 0:
+        return table
+    if table.dtype == np.float32 and largest > _FAR * float(sizes[sizes > 0].min()):
+        table = clean(table, call, np.dtype(np.float64))
+    low, high = _core.column_ranges(call, table, "X")
+    if max(-min(low), *high) > (limit := _FAR * largest):
+        call.hold(table.nbytes)
+        table = table.clip(-limit, limit)
+    return table
 
 
 class KMeansResult(Result):
@@ -179,6 +227,9 @@ def kmeans(
     -----
     A centre that is left without points moves to the point that is farthest from its own centre.
     With fewer distinct rows than clusters some stay empty, with a warning.
+
+    If one value is so huge that the squared distances of the other rows underflow beside it,
+    float32 is measured in float64, and float64 is refused.
 
     References
     ----------
