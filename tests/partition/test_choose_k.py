@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import fastlinkage as fl
+from fastlinkage._limits import Call
+from fastlinkage._partition._axes import principal_widths
 from tests.oracles import shapes
 
 CURVES = ["gap", "krzanowski_lai", "elbow", "silhouette", "calinski_harabasz"]
@@ -87,3 +89,26 @@ def test_few_distinct_points(method):
 def test_bad_candidates_are_named(k_values, message):
     with pytest.raises((TypeError, ValueError), match=f"k_values.*{message}"):
         fl.choose_k(four_groups(), k_values=k_values)
+
+
+def test_the_elbow_is_not_at_a_cluster_for_each_row():
+    X = [[0], [1], [2], [10], [11], [12]]
+    result = fl.choose_k(X, "elbow", k_values=range(1, 7), random_state=0)
+    assert result.n_clusters == 2
+    assert np.isnan(result.scores).tolist() == [False] * 5 + [True]
+
+
+@pytest.mark.parametrize("shape", [(200, 4), (5, 30), (7000, 200)])
+def test_the_principal_box_is_that_of_the_svd(shape):
+    X = np.random.default_rng(0).random(shape) * np.linspace(0.1, 1, shape[1])
+    axes, lengths, _ = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
+    with Call() as call:
+        widths = principal_widths(call, X)
+    np.testing.assert_allclose(widths, np.ptp(axes, axis=0) * lengths, atol=2e-6 * widths.max())
+
+
+def test_finding_the_principal_box_can_be_stopped():
+    reports = []
+    with Call(progress=lambda *report: reports.append(report)) as call:
+        principal_widths(call, np.zeros((14_000, 200)))
+        assert len(reports) > 6

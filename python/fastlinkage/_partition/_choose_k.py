@@ -20,6 +20,7 @@ from fastlinkage._limits import Call, Progress
 from fastlinkage._metrics import resolve_metric
 from fastlinkage._mixture._criteria import CRITERIA, family, lowest
 from fastlinkage._options import RandomState, choice, integer, seed_of, warn
+from fastlinkage._partition._axes import principal_widths
 from fastlinkage._partition._kmeans import Settings, fit_each, read_table
 from fastlinkage._partition._units import unit_table
 from fastlinkage._results import Result
@@ -131,11 +132,7 @@ def _gap(search: Search) -> Choice:
     call, counts, n_references = search.call, search.k_values, search.n_references
     X = unit_table(call, search.X).values
     call.hold(3 * X.nbytes)
-    if search.reference == "pca":
-        axes, lengths, _ = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
-        widths = np.ptp(axes, axis=0) * lengths
-    else:
-        widths = np.ptp(X, axis=0)
+    widths = principal_widths(call, X) if search.reference == "pca" else np.ptp(X, axis=0)
     random = np.random.default_rng(search.seed)
     logs = np.empty((n_references + 1, len(counts)))
     for draw in range(n_references + 1):
@@ -170,9 +167,12 @@ def _krzanowski_lai(search: Search) -> Choice:
 
 def _elbow(search: Search) -> Choice:
     (logs,), counts = _logs_around(search, (0,)), search.k_values
+    if len(counts) > 1 and counts[-1] == len(search.X):
+        logs[-1] = np.nan  # W(n) is 0 on any data, so the line ends at the candidate before
     if (logs == -np.inf).any():
         return _highest(np.where(logs == -np.inf, np.inf, np.nan))
-    return _highest(np.interp(counts, counts[[0, -1]], logs[[0, -1]]) - logs)
+    ends = np.flatnonzero(~np.isnan(logs))[[0, -1]]
+    return _highest(np.interp(counts, counts[ends], logs[ends]) - logs)
 
 
 def _silhouette(search: Search) -> Choice:
