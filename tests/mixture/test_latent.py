@@ -151,3 +151,12 @@ def test_doubtful_fits_are_reported():
 def test_bad_tables_are_named(X, error, message):
     with pytest.raises(error, match=message):
         fl.latent_class(X, 2)
+
+
+def test_an_answer_that_only_rows_without_weight_gave_is_no_parameter():
+    X = [["a", "x"]] * 5 + [["b", "y"]] * 4
+    plain = fl.latent_class(X, 2, random_state=0)
+    weighted = fl.latent_class([*X, ["z", "y"]], 2, sample_weight=[1] * 9 + [0], random_state=0)
+    assert (weighted.n_parameters, list(weighted.probabilities[0])) == (5, ["a", "b"])
+    assert_allclose(weighted.bic, plain.bic)
+    assert weighted.labels[-1] == weighted.labels[-2]

@@ -32,6 +32,16 @@ class Answered(NamedTuple):
     # Of shape (d, n).
     numbers: Codes
 
+    def given_by(self, rows: NDArray[np.bool_]) -> Answered:
+        """The table in which an answer is missing unless one of these rows gave it."""
+        if rows.all():
+            return self
+        kept: list[list[Hashable]] = []
+        for values, column in zip(self.values, self.numbers, strict=True):
+            given = {values[number] for number in np.unique(column[rows])}
+            kept.append([value if value in given else None for value in values])
+        return self._replace(values=kept)
+
     def categories(self) -> dict[Hashable, list[Hashable]]:
         """The categories of each column, in order."""
         found, n = {}, self.numbers.shape[1]

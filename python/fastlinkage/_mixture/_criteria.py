@@ -9,6 +9,7 @@ import numpy as np
 
 from fastlinkage._limits import Call
 from fastlinkage._mixture import _em, _gaussian, _latent
+from fastlinkage._mixture._categories import read_answers
 from fastlinkage._mixture._em import Array, Plan
 from fastlinkage._options import choice, warn
 from fastlinkage._partition._kmeans import read_table
@@ -34,7 +35,7 @@ class Family(NamedTuple):
 def family(call: Call, X: Any, model: object, covariance_type: object, seed: int) -> Family:
     kind = choice(covariance_type, "covariance_type", _gaussian.COVARIANCE_TYPES)
     if model is not None and choice(model, "model", _MODELS) == "latent_class":
-        known, codes = _latent.encode(X, call)
+        known, codes = _latent.encode(read_answers(X, call))
         return Family(len(codes), lambda p: _latent.fit(call, known, codes, p, seed), 5, 1000, 1e-6)
     table = read_table(X, call)
     return Family(len(table), lambda p: _gaussian.fit(call, table, p, kind, seed), 1, 300, 1e-4)

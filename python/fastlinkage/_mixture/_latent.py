@@ -11,7 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from fastlinkage import _core
 from fastlinkage._limits import Call, Progress
 from fastlinkage._mixture import _em
-from fastlinkage._mixture._categories import Categories, Codes, column_starts, read_answers
+from fastlinkage._mixture._categories import (
+    Answered,
+    Categories,
+    Codes,
+    column_starts,
+    read_answers,
+)
 from fastlinkage._mixture._em import Answers, Array, Plan, Run
 from fastlinkage._options import RandomState, seed_of
 from fastlinkage._results import Result
@@ -136,15 +142,18 @@ def latent_class(
     array([1])
     """
     with Call(n_threads, progress) as call:
-        categories, codes = encode(X, call)
-        plan = _em.plan(len(codes), n_components, n_init, max_iter, tol, sample_weight)
+        answered = read_answers(X, call)
+        n = answered.numbers.shape[1]
+        plan = _em.plan(n, n_components, n_init, max_iter, tol, sample_weight)
+        categories, codes = encode(answered, plan.steps.sample_weights)
         result = fit(call, categories, codes, plan, seed_of(random_state))
     _em.warn_unless_converged(result.converged, plan.steps)
     return result
 
 
-def encode(X: Any, call: Call) -> tuple[Categories, Codes]:
-    answered = read_answers(X, call)
+def encode(answered: Answered, weights: Array | None = None) -> tuple[Categories, Codes]:
+    if weights is not None:
+        answered = answered.given_by(weights > 0)
     categories = answered.categories()
     return categories, answered.codes(categories)
 
