@@ -123,13 +123,6 @@ def dbscan(
     return DBSCANResult(labels, core_mask, int(labels.max()) + 1, eps, min_samples, cores, fields)
 
 
-def _plain_copy(value: Any) -> Any:
-    """A copy that shares no array with the caller, and pickles without a private class."""
-    if isinstance(value, tuple):
-        return tuple(map(_plain_copy, value))
-    return value.copy() if isinstance(value, np.ndarray) else value
-
-
 def k_distances(
     X: ArrayLike,
     min_samples: int = 5,
