@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 
 from fastlinkage._core import __version__
 from fastlinkage._distance import cdist, pdist, squareform
-from fastlinkage._ensemble._evidence import EvidenceAccumulationResult, evidence_accumulation
-from fastlinkage._ensemble._kmh import KMHResult, kmh
 from fastlinkage._hierarchy._cuts import cut_tree, fcluster
 from fastlinkage._hierarchy._linkage import (
     average,
@@ -35,6 +33,8 @@ if TYPE_CHECKING:
     from fastlinkage import distributed as distributed
     from fastlinkage import estimators as estimators
     from fastlinkage._batch import batch
+    from fastlinkage._ensemble._evidence import EvidenceAccumulationResult, evidence_accumulation
+    from fastlinkage._ensemble._kmh import KMHResult, kmh
     from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
     from fastlinkage._mixture._gaussian import GaussianMixtureResult, gaussian_mixture
     from fastlinkage._mixture._latent import LatentClassResult, latent_class
@@ -98,6 +98,8 @@ __all__ = [
 _MODULES = ("datasets", "distributed", "estimators", "metrics", "tendency")
 _NAMES_BY_MODULE = {
     "_batch": ("batch",),
+    "_ensemble._evidence": ("EvidenceAccumulationResult", "evidence_accumulation"),
+    "_ensemble._kmh": ("KMHResult", "kmh"),
     "_hierarchy._divisive": ("DivisiveResult", "divisive"),
     "_mixture._gaussian": ("GaussianMixtureResult", "gaussian_mixture"),
     "_mixture._latent": ("LatentClassResult", "latent_class"),

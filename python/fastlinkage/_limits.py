@@ -196,9 +196,7 @@ class Call:
         _running.call = self._outer
         if self.frames and isinstance(error, ValueError | TypeError):
             self._name_columns(error)
-        if self._claim is not None:
-            _turns.release(self._claim)
-            self._claim = None
+        self.release()
         if self._report is not None and kind is None:
             self._report(_PROGRESS_STEPS, _PROGRESS_STEPS)
         if self._bar is not None:
@@ -265,6 +263,12 @@ class Call:
             finally:
                 self._is_holding = False
         self.held += n_bytes
+
+    def release(self) -> None:
+        """Give the call's memory up to those that wait."""
+        if self._claim is not None:
+            _turns.release(self._claim)
+            self._claim = None
 
     def admit(self, n_bytes: int, shared: int) -> None:
         """Wait until the call may have this much in all. The core asks, once it knows it fits."""

@@ -35,6 +35,8 @@ def cluster():
     # The scheduler answers health checks even without a dashboard, by default on a fixed port.
     loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with (
+        # A peer of a dead worker tries to reach it for this long.
+        dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
         LocalCluster(**options, **loopback) as workers,
         Client(workers, set_as_default=False) as client,
     ):
@@ -110,6 +112,18 @@ def test_a_seed_gives_the_same_clusters_for_any_chunks(monkeypatch):
     assert a.inertia < 1.1 * fl.kmeans(X, 4, random_state=1).inertia
 
 
+def test_kmh_gives_the_local_result(client, monkeypatch):
+    monkeypatch.setattr("fastlinkage._ensemble._kmh._MOST_FITTED", 400)
+    ours, local = (
+        fl.distributed.kmh(chunked(X), 4, client=client, random_state=0),
+        fl.kmh(X, 4, random_state=0),
+    )
+    assert (ours.n_clusters, ours.stability) == (local.n_clusters, local.stability)
+    assert ours.confidence.min() < 1
+    np.testing.assert_array_equal(ours.labels, local.labels)
+    np.testing.assert_array_equal(ours.confidence, local.confidence)
+
+
 def test_mst_and_single_linkage(client):
     assert_minimum_tree(fl.distributed.mst(chunked(X), client=client), X)
     assert_same_tree(fl.distributed.linkage(chunked(X), client=client), hierarchy.single(X))
@@ -156,7 +170,7 @@ def test_an_error_gives_the_row_in_the_whole_table(client):
         (lambda: fl.distributed.mst(pd.DataFrame({"u": [1, None]})), r"row 1, column 0 \('u'\)"),
         (lambda: fl.distributed.mst(da.ma.masked_equal(chunked(X), X[431, 2])), "row 431"),
         (lambda: fl.distributed.kmeans(X, 601), "only 600 rows"),
-        (lambda: fl.distributed.kmeans(chunked(X), 2, sample_weight=300 - np.arange(600)), "301"),
+        (lambda: fl.distributed.kmeans(chunked(X), 2, sample_weight=-np.eye(600)[301]), "301"),
     ],
 )
 def test_what_cannot_be_done_is_refused(call, message):

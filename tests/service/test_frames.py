@@ -33,6 +33,7 @@ FITS = {
     "kmeans": lambda X: fl.kmeans(X, 3, random_state=0),
     "kmedoids": lambda X: fl.kmedoids(X, 3, random_state=0),
     "divisive": lambda X: fl.divisive(X, n_clusters=3, random_state=0),
+    "kmh": lambda X: fl.kmh(X, 2, random_state=0),
     "dbscan": lambda X: fl.dbscan(X, 2),
     "gaussian_mixture": lambda X: fl.gaussian_mixture(X, 1),
 }

@@ -34,6 +34,7 @@ MAKERS = {
     "Assessment": lambda: fl.tendency.assess(X, random_state=0),
     "AgglomerativeClustering": lambda: fl.estimators.AgglomerativeClustering().fit(X),
     "KMedoids": lambda: fl.estimators.KMedoids(2, random_state=0).fit(X),
+    "KMH": lambda: fl.estimators.KMH(2, random_state=0).fit(X),
     "KMeans": lambda: fl.estimators.KMeans(2, random_state=0).fit(X),
 }
 PUBLIC = [getattr(m, name) for m in (fl, fl.tendency, fl.estimators) for name in m.__all__]

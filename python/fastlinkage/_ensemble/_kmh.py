@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -186,41 +187,68 @@ def kmh(
     array([600, 200])
     """
     with Call(n_threads, progress) as call:
-        build = _VARIANTS[choice(variant, "variant", _VARIANTS)]
         table = observations(X, "X", call, least_rows=2)
         n = len(table)
-        wanted = None if n_clusters is None else cluster_count(n_clusters, n)
-        if wanted is not None and wanted > _MOST_FITTED // 10:
-            raise ValueError(
-                f"n_clusters must be at most {_MOST_FITTED // 10}, but is {wanted}. For so many "
-                f"groups, use kmeans or linkage."
-            )
-        random = np.random.default_rng(seed_of(random_state))
+        plan = plan_fit(n, n_clusters, variant, random_state)
         _core.column_ranges(call, table, "X")
-        call.hold(16 * n + min(n, _MOST_FITTED) * table[0].nbytes)
-        rows = np.sort(random.choice(n, _MOST_FITTED, replace=False)) if n > _MOST_FITTED else ...
-        sample, origin, exponent = unit_table(call, table[rows])
-        warn_of_scales(sample)
+        call.hold(16 * n + len(plan.rows) * table[0].nbytes)
+        fit = fit_sample(call, table[plan.rows], plan)
+        labels, confidence = label_rows(call, fit._model, table, plan.end)
+    return dataclasses.replace(fit, labels=labels, confidence=confidence)
 
-        # Labelling costs about a tenth of what fitting does, for each row.
-        end = 10 * len(sample) / (10 * len(sample) + n)
-        ensemble = build(call, sample, wanted, random, end)
-        call.stage(end, end)
-        model, stability = _settle(call, ensemble, origin, exponent)
-        labels, confidence = np.empty(n, np.int64), np.zeros(n)
-        for part, points in model.chunks(call, table, end):
-            labels[part] = model.label(call, points)
-            confidence[part] = labels[part] >= 0
-            for member in range(1, len(model.centers)):
-                confidence[part] += (
-                    model.matches[member][model.vote(call, points, member)] == labels[part]
-                )
-        confidence /= len(model.centers)
-    if wanted is not None and ensemble.k < wanted:
-        warn(f"X has too few distinct points for {wanted} clusters, so there are {ensemble.k}.")
-    return KMHResult(
-        labels, ensemble.k, stability, confidence, ensemble.k_frequencies, variant, tuple(model)
-    )
+
+class Plan(NamedTuple):
+    """The checked options, the rows to fit, and the share of the progress that the fit takes."""
+
+    variant: str
+    wanted: int | None
+    random: np.random.Generator
+    rows: Labels
+    end: float
+
+
+def plan_fit(n: int, n_clusters: int | None, variant: str, random_state: RandomState) -> Plan:
+    choice(variant, "variant", _VARIANTS)
+    wanted = None if n_clusters is None else cluster_count(n_clusters, n)
+    if wanted is not None and wanted > _MOST_FITTED // 10:
+        raise ValueError(
+            f"n_clusters must be at most {_MOST_FITTED // 10}, but is {wanted}. For so many "
+            f"groups, use kmeans or linkage."
+        )
+    random, size = np.random.default_rng(seed_of(random_state)), min(n, _MOST_FITTED)
+    rows = np.sort(random.choice(n, size, replace=False)) if n > size else np.arange(n)
+    # Labelling costs about a tenth of what fitting does, for each row.
+    return Plan(variant, wanted, random, rows, 10 * size / (10 * size + n))
+
+
+def fit_sample(call: Call, table: Floats, plan: Plan) -> KMHResult:
+    """The result for the planned rows, still without labels."""
+    sample, origin, exponent = unit_table(call, table)
+    warn_of_scales(sample)
+    ensemble = _VARIANTS[plan.variant](call, sample, plan.wanted, plan.random, plan.end)
+    call.stage(plan.end, plan.end)
+    model, stability = _settle(call, ensemble, origin, exponent)
+    k, frequencies = ensemble.k, ensemble.k_frequencies
+    if plan.wanted is not None and k < plan.wanted:
+        warn(f"X has too few distinct points for {plan.wanted} clusters, so there are {k}.")
+    labels, confidence = np.empty(0, np.int64), np.empty(0)
+    return KMHResult(labels, k, stability, confidence, frequencies, plan.variant, tuple(model))
+
+
+def label_rows(
+    call: Call, stored: tuple[object, ...], table: Floats, start: float
+) -> tuple[Labels, Array]:
+    """The label and the confidence of each row. They fill the progress from `start`."""
+    model = _Model._make(stored)
+    labels, confidence = np.empty(len(table), np.int64), np.zeros(len(table))
+    for part, points in model.chunks(call, table, start):
+        labels[part] = model.label(call, points)
+        confidence[part] = labels[part] >= 0
+        for member in range(1, len(model.centers)):
+            votes = model.vote(call, points, member)
+            confidence[part] += model.matches[member][votes] == labels[part]
+    confidence /= len(model.centers)
+    return labels, confidence
 
 
 def warn_of_scales(table: Array) -> None:

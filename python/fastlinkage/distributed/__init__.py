@@ -13,6 +13,7 @@ progress : bool or callable
 
 from fastlinkage.distributed._batch import batch
 from fastlinkage.distributed._kmeans import kmeans
+from fastlinkage.distributed._kmh import kmh
 from fastlinkage.distributed._mst import linkage, mst
 
-__all__ = ["batch", "kmeans", "linkage", "mst"]
+__all__ = ["batch", "kmeans", "kmh", "linkage", "mst"]

@@ -9,7 +9,7 @@ from fastlinkage._options import optional_import
 optional_import("sklearn", "sklearn", "fastlinkage.estimators")
 
 from fastlinkage.estimators._centers import KMeans, KMedoids  # noqa: E402
-from fastlinkage.estimators._connected import DBSCAN, AgglomerativeClustering  # noqa: E402
+from fastlinkage.estimators._connected import DBSCAN, KMH, AgglomerativeClustering  # noqa: E402
 from fastlinkage.estimators._mixture import GaussianMixture  # noqa: E402
 
-__all__ = ["DBSCAN", "AgglomerativeClustering", "GaussianMixture", "KMeans", "KMedoids"]
+__all__ = ["DBSCAN", "KMH", "AgglomerativeClustering", "GaussianMixture", "KMeans", "KMedoids"]

@@ -43,7 +43,7 @@ class Estimator(BaseEstimator):
         tags.input_tags.pairwise = getattr(self, "metric", None) == "precomputed"
         return tags
 
-    def _to_fit(self, X: Any) -> Any:
+    def _to_fit(self, X: Any, least_rows: int = 1) -> Any:
         for name, (supported, remedy) in self._lacking.items():
             value = getattr(self, name)
             if not (np.isscalar(value) or value is None) or value != supported:
@@ -51,17 +51,15 @@ class Estimator(BaseEstimator):
                     f"fastlinkage's {type(self).__name__} supports only {name}={supported!r}. "
                     f"{remedy}"
                 )
-        return self._read(X, reset=True)
+        return self._read(X, reset=True, ensure_min_samples=least_rows)
 
     def _to_predict(self, X: Any) -> Any:
         check_is_fitted(self)
         return self._read(X, reset=False)
 
-    def _read(self, X: Any, *, reset: bool) -> Any:
+    def _read(self, X: Any, **options: Any) -> Any:
         """The values are left to our own checks, whose errors give the row and the column."""
         if takes_strings(getattr(self, "metric", None)) or np.ma.is_masked(X):
             return X
         is_frame = column_names(X) is not None
-        return validate_data(
-            self, X, reset=reset, skip_check_array=is_frame, ensure_all_finite=False
-        )
+        return validate_data(self, X, skip_check_array=is_frame, ensure_all_finite=False, **options)

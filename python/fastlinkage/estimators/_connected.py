@@ -6,11 +6,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from joblib import effective_n_jobs
+from numpy.typing import NDArray
 from sklearn.base import ClusterMixin
 
 import fastlinkage as fl
 from fastlinkage._inputs import any_array
-from fastlinkage._options import choice, number
+from fastlinkage._options import RandomState, choice, number
 from fastlinkage._partition._kmeans import cluster_count
 from fastlinkage.estimators._base import Estimator, our_metric
 
@@ -132,3 +133,45 @@ class DBSCAN(ClusterMixin, Estimator):
         self.core_sample_indices_ = np.flatnonzero(self.result_.core_mask)
         self.components_ = any_array(X, "X")[self.core_sample_indices_]
         return self
+
+
+class KMH(ClusterMixin, Estimator):
+    """:func:`fastlinkage.kmh`: groups of any shape. By default it estimates their number.
+
+    Attributes
+    ----------
+    labels_, n_clusters_, stability_, confidence_
+        The fields of `result_`.
+    result_ : KMHResult
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fastlinkage.estimators import KMH
+    >>> X = np.random.default_rng(0).normal(size=(400, 2)) + np.repeat([[0], [20]], 200, axis=0)
+    >>> KMH(random_state=0).fit(X).n_clusters_
+    2
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        variant: str = "stability",
+        random_state: RandomState = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.variant = variant
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: object = None) -> Self:
+        X = self._to_fit(X, least_rows=2)
+        fit = fl.kmh(X, self.n_clusters, variant=self.variant, random_state=self.random_state)
+        self.result_, self.labels_, self.n_clusters_ = fit, fit.labels, fit.n_clusters
+        self.stability_, self.confidence_ = fit.stability, fit.confidence
+        return self
+
+    def predict(self, X: Any) -> NDArray[np.int64]:
+        """The label of the nearest cell of each row."""
+        X = self._to_predict(X)
+        return self.result_.predict(X)
