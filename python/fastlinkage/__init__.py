@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from fastlinkage import datasets, metrics, tendency
     from fastlinkage import distributed as distributed
     from fastlinkage import estimators as estimators
+    from fastlinkage import plot as plot
     from fastlinkage._batch import batch
     from fastlinkage._ensemble._evidence import EvidenceAccumulationResult, evidence_accumulation
     from fastlinkage._ensemble._kmh import KMHResult, kmh
@@ -95,7 +96,7 @@ __all__ = [
 ]
 
 # These are loaded on first use, so that importing costs little more than NumPy does.
-_MODULES = ("datasets", "distributed", "estimators", "metrics", "tendency")
+_MODULES = ("datasets", "distributed", "estimators", "metrics", "plot", "tendency")
 _NAMES_BY_MODULE = {
     "_batch": ("batch",),
     "_ensemble._evidence": ("EvidenceAccumulationResult", "evidence_accumulation"),

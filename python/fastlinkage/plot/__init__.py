@@ -1,0 +1,30 @@
+"""Pictures of clusterings, drawn with Matplotlib: ``pip install "fastlinkage[plot]"``.
+
+Each function draws on `ax`, or on a new figure, and returns the axes. Cluster k has the same colour
+in every picture, and noise is grey. Labels are never read as TeX.
+"""
+
+from fastlinkage.plot._curves import (
+    choose_k,
+    k_distances,
+    k_frequencies,
+    null_distribution,
+    ripley,
+)
+from fastlinkage.plot._dendrogram import dendrogram
+from fastlinkage.plot._maps import coassociation, heatmap
+from fastlinkage.plot._points import cluster_sizes, scatter, silhouette
+
+__all__ = [
+    "choose_k",
+    "cluster_sizes",
+    "coassociation",
+    "dendrogram",
+    "heatmap",
+    "k_distances",
+    "k_frequencies",
+    "null_distribution",
+    "ripley",
+    "scatter",
+    "silhouette",
+]
