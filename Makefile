@@ -9,7 +9,7 @@ BIN := .venv/bin
 # rustup's folder is not on the PATH of the shell that installed it.
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint format bench soak wheel check-install build compilers
+.PHONY: demo test lint format bench soak wheel docs check-install build compilers
 .NOTPARALLEL:
 
 demo: build .venv/.group-demo
@@ -42,6 +42,11 @@ wheel: compilers .venv/.group-build
 	rm -rf target/wheel
 	$(BIN)/maturin build --release --locked --out target/wheel
 	$(BIN)/python scripts/check_wheel.py target/wheel/*.whl
+
+# The reference is read from the source, so this needs no build.
+docs: .venv/.group-docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
 
 check-install: compilers .venv/.group-build
 	$(BIN)/python scripts/check_install.py
