@@ -9,7 +9,7 @@ BIN := .venv/bin
 # rustup's folder is not on the PATH of the shell that installed it.
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
-.PHONY: demo test lint format bench soak wheel docs check-install build compilers
+.PHONY: demo test lint format bench soak wheel docs pictures check-install build compilers
 .NOTPARALLEL:
 
 demo: build .venv/.group-demo
@@ -47,6 +47,9 @@ wheel: compilers .venv/.group-build
 docs: .venv/.group-docs
 	$(BIN)/mkdocs build --strict
 	@echo "Open site/index.html"
+
+pictures: build .venv/.group-demo
+	$(BIN)/python scripts/pictures.py
 
 check-install: compilers .venv/.group-build
 	$(BIN)/python scripts/check_install.py

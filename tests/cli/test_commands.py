@@ -149,3 +149,18 @@ def test_the_sessions_of_the_manual_print_what_it_says(tmp_path, monkeypatch, ca
         else:
             assert main(arguments) == 0
             assert "".join(capsys.readouterr()) == printed
+
+
+def test_the_largest_numbers_are_plotted(run):
+    content = "a,b\n1e308,1e308\n1.1e308,1e308\n1.7e308,1.7e308\n1.6e308,1.7e308\n"
+    outcome = run(content, "--plot", "large.svg")
+    assert_same_groups(outcome, [0, 0, 1, 1])
+    assert "warning" not in outcome.err
+    assert "height (× 1e308)" in Path("large.svg").read_text(encoding="utf-8")
+
+
+def test_a_warning_speaks_of_the_file_and_the_options(run):
+    content = "age,income\n" + "".join(f"{a},{b * 1e6}\n" for a, b in BLOBS[::3])
+    warning = run(content, "--method", "kmh", "-k", 2).err.splitlines()[-1]
+    assert "Column 'income' of the table" in warning
+    assert warning.endswith("--standardize.")

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 from sklearn.decomposition import PCA
 from sklearn.metrics import silhouette_samples
 from sklearn.neighbors import NearestNeighbors
@@ -100,3 +101,25 @@ def test_bad_points_are_named():
         fl.plot.scatter([[0, 0], [np.nan, 1]])
     with pytest.raises(ValueError, match="120 rows"):
         fl.plot.scatter(X, [0, 1])
+
+
+@pytest.mark.parametrize("power", [308, -300])
+def test_the_ends_of_the_floats_are_drawn_in_a_stated_unit(power):
+    plain = np.array([[-1.7, 1.1, 0], [-1.6, 1.1, 0], [1.6, 1.2, 0], [1.7, 1.3, 0.1]])
+    table, note = plain * 10.0**power, f" (× 1e{power})"
+    Z = np.array([[0, 1, 0.1, 2], [2, 3, 0.1, 2], [4, 5, 1.79, 4]]) * [1, 1, 10.0**power, 1]
+    flat, projected, tree, curve, heat = Figure().subplots(5)
+
+    (plane,) = drawn(fl.plot.scatter(table[:, :2], ax=flat)).values()
+    np.testing.assert_allclose(plane, plain[:, :2])
+    (plane,) = drawn(fl.plot.scatter(table, ax=projected)).values()
+    np.testing.assert_allclose(np.abs(plane.data), np.abs(PCA(2).fit_transform(plain)))
+    assert fl.plot.dendrogram(Z, n_clusters=2, ax=tree).lines[0].get_ydata()[0] == pytest.approx(
+        0.945
+    )
+    fl.plot.k_distances(table[:3, :1].clip(0), 2, ax=curve)
+    np.testing.assert_allclose(curve.lines[0].get_ydata(), [0, 0, 1.6])
+    fl.plot.heatmap(table, Z, [[0, 1, 1, 2], [2, 3, 2, 3]], ax=heat)
+    assert heat.images[0].get_clim() == pytest.approx((-1.7, 1.7))
+    assert all(ax.get_ylabel().endswith(note) for ax in (flat, projected, tree, curve))
+    flat.figure.draw_without_rendering()

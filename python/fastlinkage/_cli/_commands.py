@@ -57,9 +57,12 @@ def cluster(options: Namespace) -> None:
         raise ValueError(f"-k is {options.k}, but the file has {counted(table.n_rows, 'row')}.")
 
     try:
-        result = METHODS[options.method].run(X, options)
+        with warnings.catch_warnings(record=True) as caught:
+            result = METHODS[options.method].run(X, options)
     except ValueError as error:
         raise ValueError(_in_terms_of(table, selection, str(error))) from error
+    for warning in caught:
+        warnings.warn(_in_terms_of(table, selection, str(warning.message)), stacklevel=1)
 
     writers = {options.output: table_writer(options.output, table, selection, result.labels)}
     if result.tree is not None and options.newick:
@@ -126,12 +129,13 @@ def _in_terms_of(table: Table, selection: Selection, message: str) -> str:
         indices = [int(index) for index in re.findall(r"\d+", match[2])]
         if match[1].startswith("row") and max(indices) < table.n_rows:
             return " and ".join(map(table.place, indices))
-        if match[1].startswith("column") and max(indices) < len(selection.used):
+        if match[1].lower().startswith("column") and max(indices) < len(selection.used):
             return f"{match[1]} {listed([shown(table.name(selection.used[k])) for k in indices])}"
         return match[0]
 
-    message = re.sub(r"\b[Xy]\b(?= has| must| is|,)", "the table", message)
-    message = re.sub(r"\b(rows?|columns?) (\d+(?:(?:, | and )\d+\b(?! more))*)", rename, message)
+    message = message.replace("(X - X.mean(axis=0)) / X.std(axis=0)", "--standardize")
+    message = re.sub(r"\b[Xy]\b(?= has| must| is| spans|,)", "the table", message)
+    message = re.sub(r"\b(rows?|[Cc]olumns?) (\d+(?:(?:, | and )\d+\b(?! more))*)", rename, message)
     return "T" + message[1:] if message.startswith("the ") else message
 
 
@@ -173,7 +177,7 @@ def _cluster_picture(
             result.tree, names, n_clusters=count, height=options.height, ax=panels[0]
         )
     if has_points:
-        filled = np.where(np.isnan(X), np.nanmean(X, axis=0), X)
+        filled = np.where(np.isnan(X), np.nansum(X / (~np.isnan(X)).sum(axis=0), axis=0), X)
         names = [table.name(k) + " (standardized)" * options.standardize for k in selection.used]
         fl.plot.scatter(filled, result.labels, column_labels=names, ax=panels[-1])
     elif result.tree is None:

@@ -31,13 +31,15 @@ def choose_k(result: Any, *, ax: Axes | None = None) -> Axes:
     _style.require_result(result, "k_values", "choose_k")
     ax = _style.axes(ax)
     is_known = np.isfinite(result.scores)
-    scores, errors = np.where(is_known, result.scores, np.nan), result.standard_errors
+    unit = _style.unit(result.scores)
+    scores = np.where(is_known, result.scores, np.nan) / unit.size
+    errors = None if result.standard_errors is None else result.standard_errors / unit.size
     ax.errorbar(result.k_values, scores, errors, color=_style.color(0), marker="o", ms=4, capsize=2)
     ax.axvline(
         result.n_clusters, color=_style.ACCENT, ls="--", label=f"chosen: {result.n_clusters}"
     )
     _style.whole_ticks(ax.xaxis)
-    ax.set(xlabel="number of clusters", ylabel=result.method.replace("_", " "))
+    ax.set(xlabel="number of clusters", ylabel=result.method.replace("_", " ") + unit.note)
     ax.legend(frameon=False)
     return ax
 
@@ -73,13 +75,15 @@ def k_distances(
     distances = fl.k_distances(X, min_samples, **options)
     ax = _style.axes(ax)
     ranks = np.linspace(0, len(distances) - 1, min(len(distances), _CURVE_POINTS)).astype(int)
-    ax.plot(ranks + 1, distances[ranks], color=_style.color(0))
+    unit = _style.unit(distances)
+    ax.plot(ranks + 1, distances[ranks] / unit.size, color=_style.color(0))
     if radius is not None:
         label = f"eps = {radius:.4g}: {(distances <= radius).mean():.1%} are core points"
-        ax.axhline(radius, color=_style.ACCENT, linestyle="--", label=label)
+        ax.axhline(radius / unit.size, color=_style.ACCENT, linestyle="--", label=label)
         ax.legend(frameon=False, loc="upper left").get_texts()[0].set(**_style.VERBATIM)
     _style.whole_ticks(ax.xaxis)
-    ax.set(xlabel="rows, sorted", ylabel=f"radius that holds {min_samples} rows", ylim=(0, None))
+    ax.set(xlabel="rows, sorted", ylim=(0, None))
+    ax.set_ylabel(f"radius that holds {min_samples} rows{unit.note}")
     return ax
 
 
@@ -111,13 +115,15 @@ def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     if not len(simulated):
         raise ValueError('The test simulated nothing to draw. Run it with null="monte_carlo".')
     ax = _style.axes(ax)
+    unit = _style.unit(simulated)
+    simulated = simulated / unit.size
     bins: Any = _BINS
     if not (simulated % 1).any() and np.ptp(simulated) < 2 * _BINS:  # a count: one bar for each
         bins = np.arange(simulated.min() - 0.5, simulated.max() + 1)
     ax.hist(simulated, bins, color=_style.color(4), label="without clusters")
     label = f"observed: p = {result.pvalue:.3g}"
-    ax.axvline(result.statistic, color=_style.ACCENT, linewidth=2, label=label)
-    ax.set(xlabel=f"{result.test.replace('_', ' ')} statistic", ylabel="simulated samples")
+    ax.axvline(result.statistic / unit.size, color=_style.ACCENT, linewidth=2, label=label)
+    ax.set(xlabel=f"{result.test.replace('_', ' ')} statistic{unit.note}", ylabel="simulated samples")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
     return ax
 
@@ -135,13 +141,14 @@ def ripley(result: Any, *, ax: Axes | None = None) -> Axes:
     """
     if getattr(result, "test", None) != "ripley_test":
         raise TypeError("result must come from fastlinkage.tendency.ripley_test.")
-    radii, curve = result.details["radii"], result.details["curve"]
-    low, high = result.details["envelope"] - radii
+    unit = _style.unit(result.details["radii"])
+    radii, curve, envelope = (result.details[k] / unit.size for k in ("radii", "curve", "envelope"))
+    low, high = envelope - radii
     ax = _style.axes(ax)
     ax.fill_between(radii, low, high, color=_style.color(4), alpha=0.5, lw=0, label="95% envelope")
     ax.axhline(0, color=_style.INK, linewidth=0.8)
     ax.plot(radii, curve - radii, color=_style.ACCENT, label=f"observed: p = {result.pvalue:.3g}")
-    ax.set(xlabel="radius r", ylabel="L(r) - r")
+    ax.set(xlabel="radius r" + unit.note, ylabel="L(r) - r" + unit.note)
     for text in ax.legend(frameon=False).get_texts():
         text.set(**_style.VERBATIM)
     return ax

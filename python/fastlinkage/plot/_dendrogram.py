@@ -41,6 +41,7 @@ class Tree:
             self.Z = linkage_matrix(Z, call)
         self.order = leaves_list(self.Z)
         self.n = len(self.order)
+        self.unit = _style.unit(self.Z[:, 2])
         self.clusters: NDArray[np.int64] | None = None
         if n_clusters is not None or height is not None:
             count = None if n_clusters is None else integer(n_clusters, "n_clusters", least=1)
@@ -53,7 +54,7 @@ class Tree:
         if self.clusters is not None:
             first, last = self.clusters[[start, start + int(size) - 1]]
             color = _style.color(first) if first == last else color
-        return Branch(start, int(size), node, float(height), color)
+        return Branch(start, int(size), node, float(height) / self.unit.size, color)
 
     def top(self, most: int) -> tuple[list[Branch], list[tuple[Branch, Branch, Branch]]]:
         """Up to `most` tips from left to right, and the forks above them, children first.
@@ -106,7 +107,7 @@ class Tree:
         width = 0.8 if to_scale else 1.3
         ax.add_collection(LineCollection(shapes, color=colors, lw=width, capstyle="projecting"))
         end = (self.n if to_scale else len(tips)) - 0.5
-        highest = min(float(self.Z[:, 2].max(initial=0)) * 1.04, np.finfo(float).max) or 1
+        highest = self.Z[:, 2].max(initial=0) / self.unit.size * 1.04 or 1
         if upright:
             ax.set(xlim=(-0.5, end), ylim=(0, highest))
         else:
@@ -171,7 +172,7 @@ def dendrogram(
     if not upright:
         ax.yaxis.tick_right()
     _style.label_ticks(leaf_axis, shown, texts, rotation=90 * upright)
-    height_axis.set_label_text("height")
+    height_axis.set_label_text("height" + tree.unit.note)
     ax.spines[["top", "right", "bottom" if upright else "left"]].set_visible(False)
 
     if n_clusters is not None and 1 < n_clusters < tree.n:
@@ -181,5 +182,6 @@ def dendrogram(
         if (cut_tree(tree.Z, height=height)[tree.order, 0] != tree.clusters).any():
             height = None
     if height is not None:
-        (ax.axhline if upright else ax.axvline)(height, color=_style.INK, ls="--", lw=0.8)
+        line = ax.axhline if upright else ax.axvline
+        line(height / tree.unit.size, color=_style.INK, ls="--", lw=0.8)
     return ax

@@ -86,8 +86,10 @@ def heatmap(
     rows, columns = trees
 
     ax = _style.axes(ax, (7, 6.5))
+    bands = _banded(_banded(table, rows.order).T, columns.order).T
+    unit = _style.unit(bands)
     image = ax.imshow(
-        _banded(_banded(table, rows.order).T, columns.order).T,
+        bands / unit.size,
         cmap,
         aspect="auto",
         interpolation="nearest",
@@ -108,6 +110,7 @@ def heatmap(
         texts = [leaf if labels is None else labels[leaf] for leaf in leaves]
         _style.label_ticks(axis, range(len(texts)), texts, rotation=90 * upright)
     bar = ax.figure.colorbar(image, cax=ax.inset_axes((-0.24, 1.03, 0.03, 0.14)))
+    bar.set_label(unit.note, fontsize="x-small")
     bar.ax.tick_params(labelsize="x-small")
     return ax
 

@@ -63,7 +63,8 @@ def points(X: Any) -> NDArray[np.float64]:
 
 def _projected(X: NDArray[np.float64]) -> tuple[NDArray[np.float64], list[str]]:
     """The first two principal components, and the names of their axes."""
-    centered = X - X[0]
+    outer = _style.unit(X)
+    centered = X / outer.size - X[0] / outer.size
     unit = np.abs(centered).max() or 1.0
     centered /= unit
     centered -= centered.mean(axis=0)
@@ -73,7 +74,7 @@ def _projected(X: NDArray[np.float64]) -> tuple[NDArray[np.float64], list[str]]:
     vectors = vectors[:, :-3:-1]
     plane = vectors * np.sqrt(np.abs(squares[:-3:-1])) if is_wide else centered @ vectors
     plane *= np.where(plane.max(axis=0) < -plane.min(axis=0), -unit, unit)  # the sign is arbitrary
-    titles = [f"component {k} ({s:.0%} of variance)" for k, s in enumerate(shares, 1)]
+    titles = [f"component {k} ({s:.0%} of variance){outer.note}" for k, s in enumerate(shares, 1)]
     return plane, titles
 
 
@@ -127,6 +128,9 @@ def scatter(
     else:
         plane, titles = _projected(table[rows])
 
+    across, up = map(_style.unit, plane.T)
+    plane = plane / [across.size, up.size]
+
     ax = _style.axes(ax, (6.4, 4.8))
     area = float(np.clip(12_000 / max(len(rows), 1), 1.5, 28))
     numbers = groups.numbers[groups.places[rows]]
@@ -134,8 +138,8 @@ def scatter(
     for look in np.unique(looks).tolist():
         x, y = plane[looks == look].T
         ax.scatter(x, y, area, linewidths=0, rasterized=len(rows) > _MOST_SHAPES, **_look(look))
-    ax.set_xlabel(titles[0], **_style.VERBATIM)
-    ax.set_ylabel(titles[1], **_style.VERBATIM)
+    ax.set_xlabel(titles[0] + across.note, **_style.VERBATIM)
+    ax.set_ylabel(titles[1] + up.note, **_style.VERBATIM)
     if labels is not None and len(groups.names) <= _MOST_NAMED + 1:
         _legend(ax, groups)
     return ax

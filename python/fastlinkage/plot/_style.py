@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from fastlinkage._options import optional_import
 
@@ -25,6 +29,25 @@ VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 # The room that a label takes along its axis.
 LABEL_POINTS = 8.0
 _LONGEST_LABEL = 40
+# Matplotlib's ticks overflow near 1e308, and it takes an axis below about 1e-287 for empty.
+_LARGEST_POWER, _LEAST_NORMAL_POWER = 250, -307
+
+
+class Unit(NamedTuple):
+    """What an axis's values are divided by, and what its label then says."""
+
+    size: float = 1.0
+    note: str = ""
+
+
+def unit(values: ArrayLike) -> Unit:
+    """1, or a power of ten for values that Matplotlib cannot draw as they are."""
+    sizes = np.abs(values)
+    power = math.floor(math.log10(sizes.max(initial=0, where=np.isfinite(sizes)) or 1))
+    if abs(power) <= _LARGEST_POWER:
+        return Unit()
+    power = max(power, _LEAST_NORMAL_POWER)
+    return Unit(10.0**power, f" (× 1e{power})")
 
 
 def color(cluster: int) -> str:
