@@ -157,6 +157,7 @@ def test_the_largest_numbers_are_plotted(run):
     assert_same_groups(outcome, [0, 0, 1, 1])
     assert "warning" not in outcome.err
     assert "height (× 1e308)" in Path("large.svg").read_text(encoding="utf-8")
+    run("a\n1.7e308\n1.6e308\n-1.7e308\n").assert_refused("beyond 1e308", "--standardize")
 
 
 def test_a_warning_speaks_of_the_file_and_the_options(run):

@@ -134,7 +134,7 @@ def _in_terms_of(table: Table, selection: Selection, message: str) -> str:
         return match[0]
 
     message = message.replace("(X - X.mean(axis=0)) / X.std(axis=0)", "--standardize")
-    message = re.sub(r"\b[Xy]\b(?= has| must| is| spans|,)", "the table", message)
+    message = re.sub(r"\b[Xy]\b(?= has| must| is| spans| to|,)", "the table", message)
     message = re.sub(r"\b(rows?|[Cc]olumns?) (\d+(?:(?:, | and )\d+\b(?! more))*)", rename, message)
     return "T" + message[1:] if message.startswith("the ") else message
 

@@ -79,6 +79,8 @@ def _best_silhouette(
 
 
 def _cut(tree: NDArray[np.float64], X: Any, options: Namespace) -> Clustering:
+    if np.isinf(tree[:, 2]).any():
+        raise ValueError("The distances are beyond 1e308. Pass --standardize, or use other units.")
     if options.height is not None:
         above = np.nextafter(options.height, np.inf)  # so that a merge at the height is made
         return Clustering(fl.cut_tree(tree, height=above)[:, 0], f"cut at {options.height:g}", tree)

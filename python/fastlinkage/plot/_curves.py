@@ -123,7 +123,9 @@ def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     ax.hist(simulated, bins, color=_style.color(4), label="without clusters")
     label = f"observed: p = {result.pvalue:.3g}"
     ax.axvline(result.statistic / unit.size, color=_style.ACCENT, linewidth=2, label=label)
-    ax.set(xlabel=f"{result.test.replace('_', ' ')} statistic{unit.note}", ylabel="simulated samples")
+    ax.set(
+        xlabel=f"{result.test.replace('_', ' ')} statistic{unit.note}", ylabel="simulated samples"
+    )
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize="small")
     return ax
 
