@@ -120,7 +120,8 @@ def null_distribution(result: Any, *, ax: Axes | None = None) -> Axes:
     bins: Any = _BINS
     if not (simulated % 1).any() and np.ptp(simulated) < 2 * _BINS:  # a count: one bar for each
         bins = np.arange(simulated.min() - 0.5, simulated.max() + 1)
-    ax.hist(simulated, bins, color=_style.color(4), label="without clusters")
+    # The edges keep the bars in sight when the statistic is far away.
+    ax.hist(simulated, bins, color=_style.color(4), ec=_style.color(4), label="without clusters")
     label = f"observed: p = {result.pvalue:.3g}"
     ax.axvline(result.statistic / unit.size, color=_style.ACCENT, linewidth=2, label=label)
     ax.set(
