@@ -122,6 +122,8 @@ def test_a_bad_option_is_a_short_error(run, options, phrase):
 def test_a_method_names_places_as_the_file_does(run):
     content = "Title\nname,a,b\nAnn,1,0\nBob,0,0\nCy,1,1\n"
     run(content, "--method", "average", "--metric", "cosine").assert_refused("line 4")
+    run(content, command="tendency").assert_refused("The table must have at least")
+    run(content, "--method", "dbscan").assert_refused("--min-samples is 5")
     constant = "name,a,b\n" + "".join(f"p,{x},5\n" for x in BLOBS[::5, 0])
     assert "column 'b'" in run(constant, command="tendency").out
 

@@ -9,6 +9,8 @@ import re
 import sys
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -56,13 +58,8 @@ def cluster(options: Namespace) -> None:
     if options.k is not None and options.k > table.n_rows:
         raise ValueError(f"-k is {options.k}, but the file has {counted(table.n_rows, 'row')}.")
 
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            result = METHODS[options.method].run(X, options)
-    except ValueError as error:
-        raise ValueError(_in_terms_of(table, selection, str(error))) from error
-    for warning in caught:
-        warnings.warn(_in_terms_of(table, selection, str(warning.message)), stacklevel=1)
+    with _reworded(table, selection):
+        result = METHODS[options.method].run(X, options)
 
     writers = {options.output: table_writer(options.output, table, selection, result.labels)}
     if result.tree is not None and options.newick:
@@ -78,7 +75,8 @@ def tendency(options: Namespace) -> None:
     table = _read(options, {})
     selection = _numbers(table, options, allow_gaps=False)
     X = _standardized(selection.values) if options.standardize else selection.values
-    with warnings.catch_warnings(action="ignore"):  # the notes say the same
+    # The notes say what the warnings would.
+    with _reworded(table, selection), warnings.catch_warnings(action="ignore"):
         result = fl.tendency.assess(X, random_state=options.seed, progress=sys.stderr.isatty())
     notes = tuple(_in_terms_of(table, selection, note) for note in result.notes)
     result = dataclasses.replace(result, notes=notes)
@@ -122,6 +120,17 @@ def _numbers(table: Table, options: Namespace, *, allow_gaps: bool) -> Selection
     )
 
 
+@contextmanager
+def _reworded(table: Table, selection: Selection) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except ValueError as error:
+        raise ValueError(_in_terms_of(table, selection, str(error))) from error
+    for warning in caught:
+        warnings.warn(_in_terms_of(table, selection, str(warning.message)), stacklevel=1)
+
+
 def _in_terms_of(table: Table, selection: Selection, message: str) -> str:
     """The library counts an array's rows and columns from 0. A file has lines and names."""
 
@@ -134,6 +143,7 @@ def _in_terms_of(table: Table, selection: Selection, message: str) -> str:
         return match[0]
 
     message = message.replace("(X - X.mean(axis=0)) / X.std(axis=0)", "--standardize")
+    message = message.replace("min_samples", "--min-samples")
     message = re.sub(r"\b[Xy]\b(?= has| must| is| spans| to|,)", "the table", message)
     message = re.sub(r"\b(rows?|[Cc]olumns?) (\d+(?:(?:, | and )\d+\b(?! more))*)", rename, message)
     return "T" + message[1:] if message.startswith("the ") else message
