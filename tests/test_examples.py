@@ -5,6 +5,7 @@ import importlib
 import inspect
 import pkgutil
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -69,3 +70,10 @@ def test_the_blocks_of_a_page_run_in_order(page):
 @pytest.mark.parametrize("name", DOCSTRINGS)
 def test_a_docstring_prints_what_it_says(name):
     assert_transcript_holds(DOCSTRINGS[name], name, {"np": np, "fl": fl})
+
+
+def test_the_demo_finds_the_zeros_and_saves_its_picture(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["digits.py"])
+    runpy.run_path(str(ROOT / "examples/digits.py"), run_name="__main__")
+    assert re.search(r" 178  0 \(100%\)", capsys.readouterr().out)
+    assert Path("digits.png").read_bytes().startswith(b"\x89PNG")
