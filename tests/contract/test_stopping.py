@@ -33,9 +33,7 @@ LONG_JOBS = {
     "diana": lambda X, **o: fl.divisive(X, "diana", **o),
     "bisecting": lambda X, **o: fl.divisive(X, n_init=50, **o),
     "levenshtein": lambda X, **o: fl.pdist(["abc" * 1000] * 1000, "levenshtein", **o),
-    "long strings": lambda X, **o: fl.pdist(
-        ["ab" * 400_000, "ba" * 400_000], "levenshtein", **o
-    ),
+    "long strings": lambda X, **o: fl.pdist(["ab" * 400_000, "ba" * 400_000], "levenshtein", **o),
     "callable": lambda X, **o: fl.pdist(X[:3000], lambda u, v: abs(u - v).max(), **o),
 }
 
