@@ -13,11 +13,12 @@ from fastlinkage import _core
 from fastlinkage._ensemble._members import Array, Ensemble, agreements, mean_to_others, overlaps
 from fastlinkage._ensemble._paper import paper_ensemble
 from fastlinkage._ensemble._stability import stability_ensemble
+from fastlinkage._fitted import new_table
 from fastlinkage._frames import checks_columns, remembers_columns
 from fastlinkage._inputs import Floats, clean, observations
 from fastlinkage._limits import Call, Progress
 from fastlinkage._options import RandomState, choice, seed_of, warn
-from fastlinkage._partition._kmeans import Labels, cluster_count, require_width
+from fastlinkage._partition._kmeans import Labels, cluster_count
 from fastlinkage._partition._units import enter_units, unit_table
 from fastlinkage._results import Result
 
@@ -94,8 +95,8 @@ class KMHResult(Result):
     _model: tuple[object, ...]
 
     def _open(self, X: ArrayLike, call: Call) -> tuple[_Model, Floats]:
-        model, table = _Model._make(self._model), observations(X, "X", call, least_rows=0)
-        require_width(table, len(model.origin))
+        model = _Model._make(self._model)
+        table = new_table(X, len(model.origin), call)
         _core.column_ranges(call, table, "X")
         return model, table
 

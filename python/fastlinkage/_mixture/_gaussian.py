@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
+from fastlinkage._fitted import new_table
 from fastlinkage._frames import remembers_columns
-from fastlinkage._inputs import Floats, observations
+from fastlinkage._inputs import Floats
 from fastlinkage._limits import Call, Progress
 from fastlinkage._mixture import _em
 from fastlinkage._mixture._em import Answers, Array, Plan, Run
 from fastlinkage._mixture._starts import Starts, given_parameters
 from fastlinkage._mixture._units import Gaussians, Units, leave_covariances, measure
 from fastlinkage._options import RandomState, choice, number, seed_of, warn
-from fastlinkage._partition._kmeans import Settings, read_table, require_width
+from fastlinkage._partition._kmeans import Settings, read_table
 from fastlinkage._results import Result
 
 COVARIANCE_TYPES = ("full", "tied", "diag", "spherical")
@@ -93,8 +94,8 @@ class GaussianMixtureResult(Result):
 
     def _answer(self, X: ArrayLike, wanted: str, call: Call) -> Answers:
         with call:
-            table, (k, d) = observations(X, "X", call, least_rows=0), self.means.shape
-            require_width(table, d)
+            k, d = self.means.shape
+            table = new_table(X, d, call)
             _core.column_ranges(call, table, "X")
             out = _em.answers(call, len(table), k, wanted)
             model = Gaussians(*self._model).copy()

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
+from fastlinkage._fitted import new_table
 from fastlinkage._frames import remembers_columns
 from fastlinkage._inputs import (
     Floats,
@@ -98,23 +99,19 @@ def _has_vanished(call: Call, X: Floats, fit: Fit, weights: NDArray[np.float64] 
 
 def read_table(X: ArrayLike, call: Call, *, least_rows: int = 1) -> Floats:
     """Observations in float64, unless they are float32: small integers have means too."""
+    return observations(_widened(X, call), "X", call, least_rows=least_rows)
+
+
+def _widened(X: ArrayLike, call: Call) -> NDArray[Any]:
     array = real_array(X, "X")
     if array.ndim == 2 and (array.dtype.kind, array.itemsize) != ("f", 4):
         array = clean(array, call, np.dtype(np.float64))
-    return observations(array, "X", call, least_rows=least_rows)
-
-
-def require_width(table: Floats, d: int) -> None:
-    if table.shape[1] != d:
-        raise ValueError(
-            f"X must have {d} columns, as the fitted data had, but has shape {table.shape}."
-        )
+    return array
 
 
 def nearest_centers(call: Call, X: ArrayLike, centers: Floats, metric: str = "euclidean") -> Labels:
     """The `predict` of every method whose model is a set of centres."""
-    table = read_table(X, call, least_rows=0)
-    require_width(table, centers.shape[1])
+    table = new_table(_widened(X, call), centers.shape[1], call)
     if not len(table):
         return np.empty(0, np.int64)
     table = clean(table, call, np.result_type(table, centers))
