@@ -84,8 +84,10 @@ def _may_go(claim: Claim, shared: int) -> bool:
 def _has_room(claim: Claim, sharers: list[Claim], budget: int) -> bool:
     # By thread, because a metric or a progress function may make a call inside a call.
     holders = {other.thread for other in _ledger.claims if other.granted}
-    stalled = {other.thread for other in _ledger.claims if other.wanted}
-    line = sorted((c for c in sharers if c.wanted), key=lambda c: c.thread not in holders)
+    # A waiting call cannot go on before the one inside it, which therefore takes its place.
+    stalled = {other.thread: other for other in _ledger.claims if other.wanted}
+    line = [other for other in stalled.values() if other in sharers]
+    line.sort(key=lambda other: other.thread not in holders)
     ahead = line[: line.index(claim) + 1]
     if len(ahead) == 1 and all(other.thread in stalled for other in sharers if other.granted):
         return True

@@ -139,6 +139,24 @@ def test_a_call_inside_a_call_does_not_wait_for_the_outer_one():
         assert len(fl.batch(lambda _: link(), range(4), n_threads=2)[3]) == 2999
 
 
+def test_a_call_from_the_progress_function_of_a_waiting_call_gets_its_turn():
+    inner = []
+
+    def report(*_):
+        if not inner and any(claim.wanted for claim in list(_turns._ledger.claims)):
+            inner.append(link())
+
+    def outer():
+        with fl.limits(max_memory=40 * MB, timeout=20):
+            return fl.linkage(Y, "average", algorithm="nn_chain", progress=report)
+
+    with ThreadPoolExecutor(1) as pool:
+        with holding(30 * MB, 40 * MB):
+            waiting = pool.submit(outer)
+            until_waiting(2)
+        np.testing.assert_array_equal([waiting.result()], inner)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="forks")
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_a_forked_child_does_not_wait_for_its_parents_calls():
