@@ -101,11 +101,13 @@ def _from_objects(
     array: NDArray[np.object_], argument: str, column: tuple[int, ...] = ()
 ) -> NDArray[np.float64]:
     converted = np.empty(array.shape)
+    absent = getattr(sys.modules.get("pandas"), "NA", None)
     for index, item in np.ndenumerate(array):
         try:
             if isinstance(item, str | bytes | np.complexfloating):
                 raise TypeError
-            converted[index] = float(item)
+            is_gap_in_frame = column and (item is None or item is absent)
+            converted[index] = math.nan if is_gap_in_frame else float(item)
         except (TypeError, ValueError, OverflowError):
             raise TypeError(
                 f"{argument} must hold real numbers, but has {item!r} at "

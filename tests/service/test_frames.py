@@ -102,17 +102,24 @@ def test_decimals_are_numbers_and_a_callable_may_read_text(frame):
     assert fl.pdist(words, lambda u, v: sum(u != v)).tolist() == [2, 1, 2]
 
 
+@pytest.mark.parametrize("kind", [decimal.Decimal, bool])
+def test_a_gap_in_a_column_of_objects_is_nan(frame, kind):
+    table = frame({"u": [kind(0), None, kind(1)], "v": [1, 2, 4]})
+    np.testing.assert_allclose(fl.pdist(table, "nan_euclidean") ** 2, [2, 10, 8])
+
+
 def test_float32_columns_stay_float32(frame):
     columns = dict(zip("ab", POINTS.T.astype(np.float32), strict=True))
     assert fl.kmeans(frame(columns), 2).centers.dtype == np.float32
 
 
-def test_a_column_serves_as_weights_or_as_distances(frame):
+def test_a_column_serves_as_weights_distances_or_counts(frame):
     values = [1, 2, 3] * 5
     column = frame({"v": values})["v"]
     np.testing.assert_array_equal(fl.ward(column), fl.ward(values))
     weighted = [fl.linkage(X[:15], "ward", sample_weight=w) for w in (column, values)]
     np.testing.assert_array_equal(*weighted)
+    assert fl.choose_k(X, "bic", k_values=column).k_values.tolist() == [1, 2, 3]
 
 
 def test_text_serves_as_labels_strings_and_categories(frame):

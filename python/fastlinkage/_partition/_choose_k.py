@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from fastlinkage import _core
 from fastlinkage._data import Data
 from fastlinkage._inputs import Floats
+from fastlinkage._frames import numeric_series
 from fastlinkage._limits import Call, Progress
 from fastlinkage._metrics import resolve_metric
 from fastlinkage._mixture._criteria import CRITERIA, family, lowest
@@ -329,7 +330,8 @@ def _candidates(k_values: Iterable[int] | None, n: int, method: str) -> Counts:
             f"k_values must list candidates, as range(1, 11) does, but is {k_values!r}."
         )
     counts = set()
-    for k in k_values:
+    column = numeric_series(k_values)
+    for k in k_values if column is None else column.tolist():
         if integer(k, "Each of k_values", least=1) > n:
             raise ValueError(f"k_values holds {k}, but X has only {n} rows. Stop at {n} or below.")
         counts.add(int(k))
