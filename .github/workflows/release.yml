@@ -29,10 +29,8 @@ jobs:
       run:
         shell: bash
     env:
-      TEST: >-
-        python -m pip install --only-binary :all: dist/*.whl hypothesis pytest scikit-learn tqdm &&
-        python -m pytest tests/contract tests/distance tests/service/test_batch.py
-        tests/service/test_storage.py
+      INSTALL: "python -m pip install --only-binary :all: dist/*.whl hypothesis pytest tqdm"
+      TEST: python -m pytest tests/contract tests/distance tests/service/test_batch.py
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -45,10 +43,13 @@ jobs:
           args: --release --locked --out dist
       - name: Test the wheel
         if: ${{ !endsWith(matrix.target, 'musl') }}
-        run: sh -c "$TEST"
+        run: sh -c "$INSTALL scikit-learn && $TEST tests/service/test_storage.py"
+      # scikit-learn has no wheels for musl, so the tests that need it are left out.
       - name: Test the wheel on musl
         if: endsWith(matrix.target, 'musl')
-        run: docker run --rm --volume "$PWD:/io" --workdir /io python:3.13-alpine sh -c "$TEST"
+        run: >-
+          docker run --rm --volume "$PWD:/io" --workdir /io python:3.13-alpine
+          sh -c "$INSTALL && $TEST --ignore tests/distance/test_gaps.py"
       - uses: actions/upload-artifact@v4
         with:
           name: dist-${{ matrix.target }}
