@@ -38,6 +38,13 @@ def _without_index(table: Any) -> Any:
     return table.select([k for k, name in enumerate(table.schema.names) if name not in index])
 
 
+def without_row_labels(frame: Any) -> Any:
+    """For another library, which would count them as a column, or not know a record batch."""
+    if _library(frame, _FRAMES) == "pyarrow":
+        return sys.modules["pyarrow"].table(_without_index(frame))
+    return frame
+
+
 def column_names(value: Any) -> Names | None:
     """The names as plain values, or None for anything but a frame."""
     library = _library(value, _FRAMES)
@@ -45,6 +52,11 @@ def column_names(value: Any) -> Names | None:
         return None
     names = _without_index(value).schema.names if library == "pyarrow" else list(value.columns)
     return tuple(name if type(name) is int else str(name) for name in names)
+
+
+def declared_names(value: Any) -> Names | None:
+    """The names of a frame, or of a Dask frame, which carries an empty one like it."""
+    return column_names(value._meta if hasattr(type(value), "to_dask_array") else value)
 
 
 def uniform_values(frame: Any) -> NDArray[Any] | None:
@@ -104,7 +116,7 @@ def remembers_columns(fit: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(fit)
     def remembering(*args: P.args, **kwargs: P.kwargs) -> R:
         result = fit(*args, **kwargs)
-        if (names := column_names(args[0] if args else kwargs[argument])) is not None:
+        if (names := declared_names(args[0] if args else kwargs[argument])) is not None:
             vars(result)["_columns"] = names
         return result
 
@@ -116,12 +128,16 @@ def checks_columns(method: Callable[..., R]) -> Callable[..., R]:
 
     @functools.wraps(method)
     def checking(self: Any, X: Any, *args: Any, **kwargs: Any) -> R:
-        fitted = vars(self).get("_columns")
-        if fitted is not None and (given := column_names(X)) not in (None, fitted):
-            raise ValueError(_difference(fitted, given or ()))
+        require_columns(self, X)
         return method(self, X, *args, **kwargs)
 
     return checking
+
+
+def require_columns(result: object, X: Any) -> None:
+    fitted = vars(result).get("_columns")
+    if fitted is not None and (given := column_names(X)) not in (None, fitted):
+        raise ValueError(_difference(fitted, given or ()))
 
 
 def _difference(fitted: Names, given: Names) -> str:

@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from scipy.spatial import distance
 from sklearn import cluster, mixture
@@ -76,7 +77,14 @@ def test_kmeans():
     assert ours.score(X + 1, None, TRUTH) == pytest.approx(theirs.score(X + 1, None, TRUTH))
 
 
-@pytest.mark.parametrize("options", [{}, {"metric": "minkowski", "p": 1, "n_jobs": -1}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"metric": "minkowski", "p": 1, "n_jobs": -1},
+        {"metric": lambda u, v, unit: abs(u - v).max() / unit, "metric_params": {"unit": 2}},
+    ],
+)
 def test_dbscan(options):
     ours, theirs = both("DBSCAN", eps=0.9, **options)
     np.testing.assert_array_equal(ours.labels_, theirs.labels_)
@@ -147,3 +155,24 @@ def test_the_columns_of_a_frame_are_named_and_checked(kind):
     if hasattr(kind, "predict"):
         with pytest.raises(ValueError, match="order"):
             kind().fit(FRAME).predict(FRAME[["v", "u"]])
+
+
+@pytest.mark.parametrize("kind", [estimators.KMeans, estimators.KMedoids])
+def test_transform_checks_columns_that_are_numbered(kind):
+    numbered = pd.DataFrame(X)
+    with pytest.raises(ValueError, match="another order"):
+        kind(3).fit(numbered).transform(numbered[[1, 0]])
+
+
+@pytest.mark.parametrize("arrow", [pa.Table, pa.RecordBatch])
+def test_the_index_that_arrow_keeps_is_no_feature(arrow):
+    model = estimators.KMeans(3).fit(arrow.from_pandas(FRAME.sample(frac=1, random_state=0)))
+    assert model.n_features_in_ == 2
+    assert adjusted_rand_score(model.predict(pa.table(FRAME)), TRUTH) == 1
+
+
+def test_kmeans_follows_centres_that_are_assigned():
+    ours, theirs = both("KMeans", n_clusters=3, random_state=0)
+    ours.cluster_centers_ = theirs.cluster_centers_ = X[[5, 1, 9]]
+    np.testing.assert_array_equal(ours.predict(X), theirs.predict(X))
+    assert ours.score(X) == pytest.approx(theirs.score(X))

@@ -119,7 +119,8 @@ def test_a_column_serves_as_weights_distances_or_counts(frame):
     np.testing.assert_array_equal(fl.ward(column), fl.ward(values))
     weighted = [fl.linkage(X[:15], "ward", sample_weight=w) for w in (column, values)]
     np.testing.assert_array_equal(*weighted)
-    assert fl.choose_k(X, "bic", k_values=column).k_values.tolist() == [1, 2, 3]
+    counts = frame({"k": [9, 5, 2]})["k"]
+    assert fl.choose_k(X, "rule_of_thumb", k_values=counts).k_values.tolist() == [2, 5, 9]
 
 
 def test_text_serves_as_labels_strings_and_categories(frame):

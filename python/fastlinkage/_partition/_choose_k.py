@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
 from fastlinkage._data import Data
-from fastlinkage._inputs import Floats
 from fastlinkage._frames import numeric_series
+from fastlinkage._inputs import Floats
 from fastlinkage._limits import Call, Progress
 from fastlinkage._metrics import resolve_metric
 from fastlinkage._mixture._criteria import CRITERIA, family, lowest

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from fastlinkage._frames import column_names
+from fastlinkage._frames import column_names, require_columns, without_row_labels
 from fastlinkage._metrics import takes_strings
 from fastlinkage._results import require_readable
 
@@ -55,11 +55,14 @@ class Estimator(BaseEstimator):
 
     def _to_predict(self, X: Any) -> Any:
         check_is_fitted(self)
-        return self._read(X, reset=False)
+        X = self._read(X, reset=False)
+        # scikit-learn compares only names that are text.
+        require_columns(self.result_, X)
+        return X
 
     def _read(self, X: Any, **options: Any) -> Any:
         """The values are left to our own checks, whose errors give the row and the column."""
         if takes_strings(getattr(self, "metric", None)) or np.ma.is_masked(X):
             return X
-        is_frame = column_names(X) is not None
+        X, is_frame = without_row_labels(X), column_names(X) is not None
         return validate_data(self, X, skip_check_array=is_frame, ensure_all_finite=False, **options)

@@ -14,6 +14,7 @@ from fastlinkage._fitted import new_rows
 from fastlinkage._inputs import any_array, real_array, require, sample_weights
 from fastlinkage._limits import Call
 from fastlinkage._options import RandomState, choice
+from fastlinkage._partition._kmeans import nearest_centers
 from fastlinkage.estimators._base import Estimator, our_metric
 
 # What n_init="auto" means for random starts, in scikit-learn.
@@ -95,8 +96,12 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
 
     def predict(self, X: Any) -> NDArray[np.int64]:
         """The nearest centre of each row."""
-        X = self._to_predict(X)
-        return self.result_.predict(X)
+        return self._nearest(self._to_predict(X))
+
+    def _nearest(self, X: Any) -> NDArray[np.int64]:
+        # Users of scikit-learn assign to the attribute, to renumber or to load the centres.
+        with Call() as call:
+            return nearest_centers(call, X, self.cluster_centers_)
 
     def transform(self, X: Any) -> NDArray[Any]:
         """The distance from each row to each centre."""
@@ -106,7 +111,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
     def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
         """Minus the inertia of X."""
         X = self._to_predict(X)
-        nearest = self.cluster_centers_[self.result_.predict(X)]
+        nearest = self.cluster_centers_[self._nearest(X)]
         gaps = np.subtract(real_array(X, "X"), nearest, dtype=np.float64)
         squares = np.einsum("ij,ij->i", gaps, gaps)
         weights = sample_weights(sample_weight, len(squares), allow_zero=True)

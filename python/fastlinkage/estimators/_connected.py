@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -120,11 +121,14 @@ class DBSCAN(ClusterMixin, Estimator):
         choice(self.algorithm, "algorithm", ("auto", "ball_tree", "kd_tree", "brute"))
         if self.metric == "minkowski":
             arguments.setdefault("p", self.p)
+        metric = our_metric(self.metric)
+        if callable(metric):
+            metric, arguments = partial(metric, **arguments), {}
         self.result_ = fl.dbscan(
             X,
             self.eps,
             self.min_samples,
-            metric=our_metric(self.metric),
+            metric=metric,
             sample_weight=sample_weight,
             n_threads=None if self.n_jobs is None else effective_n_jobs(self.n_jobs),
             **arguments,
