@@ -2,11 +2,14 @@
 
 import itertools
 import logging
+import multiprocessing
 import os
+import sys
 import threading
 
 import dask
 import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,6 +108,15 @@ def test_kmeans_ends_with_fewer_distinct_rows_than_clusters():
     assert fit.inertia == 0
 
 
+@pytest.mark.parametrize("init", ["auto", X[:3]])
+def test_kmeans_refuses_a_placeholder_that_hides_all_other_distances(init, monkeypatch):
+    monkeypatch.setattr("fastlinkage.distributed._kmeans._SAMPLE_VALUES", 1650)
+    spoiled = X.copy()
+    spoiled[431, 2] = 1e300
+    with pytest.raises(ValueError, match="row 431 is so much larger"):
+        fl.distributed.kmeans(chunked(spoiled), 3, init=init, random_state=0)
+
+
 def test_a_seed_gives_the_same_clusters_for_any_chunks(monkeypatch):
     monkeypatch.setattr("fastlinkage.distributed._kmeans._SAMPLE_VALUES", 900)
     a, b = (fl.distributed.kmeans(v, 4, random_state=1) for v in (chunked(X), X))
@@ -148,9 +160,20 @@ def test_no_task_sees_more_than_half_of_the_rows(monkeypatch):
     assert seen == [300] * 6
 
 
-def test_chunks_of_unknown_size():
-    array = da.from_array(X, chunks=(100, 3))
-    assert_minimum_tree(fl.distributed.mst(array[array[:, 0] > 0]), X[X[:, 0] > 0])
+def test_chunks_of_unknown_size(client):
+    array = da.from_array(X, chunks=(100, 2))
+    array = array if client is None else client.persist(array)
+    tree = fl.distributed.mst(array[array[:, 0] > 0], client=client)
+    assert_minimum_tree(tree, X[X[:, 0] > 0])
+
+
+def test_a_fit_on_a_dask_frame_remembers_the_columns():
+    frame = pd.DataFrame(X, columns=["u", "v", "w"]).abs()
+    lazy = dd.from_pandas(frame, npartitions=3)
+    ours = fl.distributed.kmeans(lazy, 3, init=frame[:3], sample_weight=lazy["u"])
+    assert_same_fit(ours, fl.kmeans(frame, 3, init=frame[:3], sample_weight=frame["u"]))
+    with pytest.raises(ValueError, match="another order"):
+        ours.predict(frame[["w", "v", "u"]])
 
 
 def test_an_error_gives_the_row_in_the_whole_table(client):
@@ -211,6 +234,14 @@ def test_progress_and_cancellation(client):
         fl.distributed.kmeans(
             chunked(X), 3, client=client, progress=lambda done, _: done and cancel.set()
         )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forks")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_the_local_scheduler_works_in_a_forked_child():
+    da.ones(8, chunks=1).compute()
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert_minimum_tree(pool.apply_async(fl.distributed.mst, (X,)).get(60), X)
 
 
 def test_a_worker_that_dies_midway_changes_nothing(cluster, tmp_path):

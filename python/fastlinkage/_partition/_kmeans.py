@@ -75,8 +75,17 @@ def fit_each(
         fits = fit_each(call, wide, counts, settings, weights)
         call.held -= wide.nbytes
         return fits
-    row = np.maximum(X.max(axis=1), -X.min(axis=1)).argmax()
-    raise ValueError(
+    raise too_large(largest_row(X)[1])
+
+
+def largest_row(X: Floats) -> tuple[float, int]:
+    """The greatest magnitude, and the first row that has it."""
+    sizes = np.maximum(X.max(axis=1), -X.min(axis=1))
+    return float(sizes.max()), int(sizes.argmax())
+
+
+def too_large(row: int) -> ValueError:
+    return ValueError(
         f"In X, row {row} is so much larger than some others that float64 cannot hold both its "
         f"squared distances and theirs. If it is a placeholder for a missing or an infinite value, "
         f"drop it or clip it."
@@ -87,11 +96,18 @@ def _has_vanished(call: Call, X: Floats, fit: Fit, weights: NDArray[np.float64] 
     """Whether scaling a huge value down made the squared distances of the other rows underflow."""
     if fit.inertia_exponent <= 0 or fit.scaled_inertia >= len(X) * float(np.finfo(X.dtype).tiny):
         return False
+    return any_off_center(call, X, fit.labels, fit.centers, weights)
+
+
+def any_off_center(
+    call: Call, X: Floats, labels: Labels, centers: Floats, weights: NDArray[np.float64] | None
+) -> bool:
+    """Whether some row that has a weight differs from its centre."""
     step = -(-_COMPARED_VALUES // X.shape[1])
     for start in range(0, len(X), step):
         call.check()
         rows = slice(start, start + step)
-        is_apart = (X[rows] != fit.centers[fit.labels[rows]]).any(axis=1)
+        is_apart = (X[rows] != centers[labels[rows]]).any(axis=1)
         if (is_apart if weights is None else weights[rows][is_apart]).any():
             return True
     return False

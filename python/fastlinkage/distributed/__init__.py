@@ -1,7 +1,8 @@
 """Clustering on Dask, for data that outgrows a machine.
 
 Each function runs on the current ``dask.distributed.Client``, or on Dask's local scheduler if there
-is none. The workers need fastlinkage too. Besides the arguments of its local namesake, each takes:
+is none. The workers need fastlinkage too. An argument means what it does for the local namesake,
+though not all of those are here. Each function also takes:
 
 client : dask.distributed.Client, optional
     For a client that is not the current one.

@@ -5,18 +5,18 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlinkage._frames import column_names
+from fastlinkage._frames import declared_names
 from fastlinkage._inputs import real_array
 from fastlinkage._limits import Call
 from fastlinkage._options import optional_import
-from fastlinkage.distributed._session import Task
+from fastlinkage.distributed._session import Session, Task
 
 da = optional_import("dask.array", "dask", "fastlinkage.distributed")
 
@@ -31,7 +31,7 @@ class Chunks(NamedTuple):
     dtype: np.dtype[Any]
 
 
-def dask_array(value: Any, argument: str) -> Any:
+def dask_array(value: Any, argument: str, session: Session) -> Any:
     """A Dask array whose shape is known, which may take a pass over it."""
     if hasattr(value, "to_dask_array"):
         value = value.to_dask_array()
@@ -43,13 +43,26 @@ def dask_array(value: Any, argument: str) -> Any:
             f"{argument} must be an array of real numbers, but is of dtype {value.dtype}. "
             f"Convert it first."
         )
-    return value.copy().compute_chunk_sizes() if math.isnan(value.size) else value
+    return _measured(value, session) if math.isnan(value.size) else value
 
 
-def read_chunks(X: Any, call: Call) -> Chunks:
-    if (names := column_names(getattr(X, "_meta", X))) is not None:
-        call.frames["X"] = names
-    array = dask_array(X, "X")
+def _measured(array: Any, session: Session) -> Any:
+    """Dask's own `compute_chunk_sizes` would ignore the call's client and its limits."""
+    session.call.stage(0, 0)
+    found = session.compute([session.task(np.shape, part) for part in array.to_delayed().flat])
+    session.call.stage(0, 1)
+    shapes = np.reshape(found, (*array.numblocks, array.ndim))
+    chunks = [
+        tuple(np.moveaxis(shapes[..., axis], axis, 0).reshape(count, -1)[:, 0].tolist())
+        for axis, count in enumerate(array.numblocks)
+    ]
+    return da.Array(array.dask, array.name, tuple(chunks), meta=array)
+
+
+def read_chunks(X: Any, session: Session) -> Chunks:
+    if (names := declared_names(X)) is not None:
+        session.call.frames["X"] = names
+    array = dask_array(X, "X", session)
     if array.ndim != 2 or not array.size:
         raise ValueError(
             f"X must be a 2-dimensional array of observations, with at least one row and one "
@@ -75,7 +88,7 @@ def rows_within(rows: NDArray[np.int64], span: range) -> NDArray[np.int64]:
 
 
 @contextmanager
-def rows_numbered(*spans: range) -> Iterator[None]:
+def rows_numbered(*spans: Iterable[int]) -> Iterator[None]:
     """An error about these rows, one after the other, gives the place in the whole table."""
     try:
         yield

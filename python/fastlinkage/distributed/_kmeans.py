@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,16 @@ from fastlinkage._partition._kmeans import (
     finished,
     fit_each,
     read_start,
+    too_large,
 )
 from fastlinkage.distributed import _tally
-from fastlinkage.distributed._chunks import Chunks, dask_array, read_chunks, rows_within
+from fastlinkage.distributed._chunks import (
+    Chunks,
+    dask_array,
+    read_chunks,
+    rows_numbered,
+    rows_within,
+)
 from fastlinkage.distributed._session import Session, Task, open_session
 from fastlinkage.distributed._tally import Survey, Tally, Units
 
@@ -64,7 +72,7 @@ def kmeans(
     (array([ 1., 11.]), 4.0)
     """
     with open_session(client, n_threads, progress) as session:
-        chunks = read_chunks(X, session.call)
+        chunks = read_chunks(X, session)
         k = cluster_count(n_clusters, chunks.n)
         settings = Settings(
             init=read_start(init, (k, chunks.d)),
@@ -73,17 +81,18 @@ def kmeans(
             tol=number(tol, "tol", least=0),
             seed=seed_of(random_state),
         )
-        lloyd = _Lloyd(session, chunks, _weights(sample_weight, chunks))
-        surveys = lloyd.survey(_sampled_rows(chunks, k, settings))
+        lloyd = _Lloyd(session, chunks, _weights(sample_weight, chunks, session))
+        sampled = _sampled_rows(chunks, k, settings)
+        surveys = lloyd.survey(sampled)
         dtype = surveys[0].sample.dtype
-        fit = lloyd.run(surveys, _first_centers(surveys, k, settings, n_threads), settings)
+        fit = lloyd.run(surveys, _first_centers(surveys, sampled, k, settings, n_threads), settings)
     return finished(fit, dtype, "euclidean")
 
 
-def _weights(sample_weight: Any, chunks: Chunks) -> list[Any]:
+def _weights(sample_weight: Any, chunks: Chunks, session: Session) -> list[Any]:
     if sample_weight is None:
         return [None] * len(chunks.parts)
-    array = dask_array(sample_weight, "sample_weight")
+    array = dask_array(sample_weight, "sample_weight", session)
     if array.shape != (chunks.n,):
         raise ValueError(
             f"sample_weight must have shape {(chunks.n,)}, one weight for each row, but has shape "
@@ -101,14 +110,18 @@ def _sampled_rows(chunks: Chunks, k: int, settings: Settings) -> NDArray[np.int6
 
 
 def _first_centers(
-    surveys: list[Survey], k: int, settings: Settings, n_threads: int | None
+    surveys: list[Survey],
+    sampled: NDArray[np.int64],
+    k: int,
+    settings: Settings,
+    n_threads: int | None,
 ) -> NDArray[np.float64]:
     if not isinstance(settings.init, str):
         return settings.init
     sample = np.concatenate([survey.sample for survey in surveys])
     weights = np.concatenate([survey.sample_weights for survey in surveys])
     is_weighted = weights.min() < weights.max()
-    with Call(n_threads) as call:
+    with Call(n_threads) as call, rows_numbered(sampled):
         return fit_each(call, sample, [k], settings, weights if is_weighted else None)[0].centers
 
 
@@ -178,12 +191,25 @@ class _Lloyd:
             is_settled = n_iter == settings.max_iter and np.array_equal(tally.means, last.means)
             converged = bool(movement <= tolerance and is_whole) or is_settled
 
+        inertia = float(tally.errors.sum())
+        if self.units.exponent > 0 and inertia < self.spans[-1].stop * sys.float_info.min:
+            self._refuse_underflow(centers)
         self.session.call.stage(self.done, 1)
         tasks = [self.session.task(_tally.labels_of, part, centers=centers) for part in self.parts]
         labels = np.concatenate(self.session.compute(tasks))
         exponent = 2 * self.units.exponent + self.units.weight_exponent
-        inertia = float(tally.errors.sum())
         return Fit(labels, centers, inertia, exponent, n_iter, converged, _n_empty(tally))
+
+    def _refuse_underflow(self, centers: Floats) -> None:
+        """An inertia of next to nothing is true only if every row is at its centre."""
+        self._next_stage()
+        tasks = [
+            self.session.task(_tally.extremes, *inputs, centers=centers, span=span)
+            for *inputs, span in zip(self.parts, self.weights, self.spans, strict=True)
+        ]
+        is_off, sizes, rows = zip(*self.session.compute(tasks), strict=True)
+        if any(is_off):
+            raise too_large(rows[np.argmax(sizes)])
 
 
 def _n_empty(tally: Tally) -> int:

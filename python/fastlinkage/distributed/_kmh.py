@@ -40,7 +40,7 @@ def kmh(
     """
     with open_session(client, n_threads, progress) as session:
         call = session.call
-        chunks = read_chunks(X, call)
+        chunks = read_chunks(X, session)
         plan, parts = (
             plan_fit(chunks.n, n_clusters, variant, random_state),
             session.keep(chunks.parts),

@@ -101,7 +101,7 @@ def _spanning_tree(
                 f"metric={metric!r} needs {needed} here, since no task sees all the rows from "
                 f"which it would be estimated. Compute it with Dask, and pass it."
             )
-    chunks = read_chunks(X, session.call)
+    chunks = read_chunks(X, session)
     blocks = _blocks(session, chunks)
     trees = []
     for group in itertools.combinations(blocks, min(len(blocks), 2)):

@@ -7,6 +7,7 @@ import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
@@ -53,6 +54,17 @@ class Session:
             raise TypeError(f"client must be a dask.distributed.Client, but is {client!r}.")
         self.call, self.client = call, client
         self.terms = _Terms(call.n_threads or 1, call.max_memory, call)
+        # Dask's lasting pool has no threads in a forked child, and would wait for them for ever.
+        self.local: dict[str, ThreadPoolExecutor] = {}
+        is_threaded = client is None and dask.base.get_scheduler() in (None, dask.threaded.get)
+        if is_threaded and dask.config.get("pool", None) is None:
+            workers = dask.config.get("num_workers", None) or dask.system.CPU_COUNT
+            self.local["pool"] = ThreadPoolExecutor(workers)
+
+    def close(self) -> None:
+        self.terms.abandoned.set()
+        for pool in self.local.values():
+            pool.shutdown(wait=False, cancel_futures=True)
 
     def task(self, function: Callable[..., Any], *inputs: Any, **constants: Any) -> Task:
         """`function` of the results of other tasks. Dask does not look into the constants."""
@@ -82,7 +94,8 @@ class Session:
             def after(key: object, *_: object) -> None:
                 self.call.poll(next(done) / len(keys) if key in keys else 0)
 
-            return list(dask.compute(*tasks, callbacks=[(None, None, None, after, None)]))
+            callbacks = [(None, None, None, after, None)]
+            return list(dask.compute(*tasks, callbacks=callbacks, **self.local))
         futures = self.client.compute([*tasks, *(self.task(_passed, step) for step in steps)])
         try:
             self._wait(futures)
@@ -115,4 +128,4 @@ def open_session(
         try:
             yield session
         finally:
-            session.terms.abandoned.set()
+            session.close()

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fastlinkage import _core
 from fastlinkage._inputs import Floats, clean, finite_array, require
 from fastlinkage._limits import Call
-from fastlinkage._partition._kmeans import nearest_centers, read_table
+from fastlinkage._partition._kmeans import any_off_center, largest_row, nearest_centers, read_table
 from fastlinkage.distributed._chunks import rows_numbered
 
 Array = NDArray[np.float64]
@@ -98,6 +98,17 @@ def tally(part: Any, weights: Any, *, centers: Floats, about: Floats, units: Uni
 def labels_of(part: Any, *, centers: Floats) -> NDArray[np.int64]:
     with Call() as call:
         return nearest_centers(call, part, centers)
+
+
+def extremes(part: Any, weights: Any, *, centers: Floats, span: range) -> tuple[bool, float, int]:
+    """Whether any row is off its centre; the greatest magnitude, and its row in the whole table."""
+    with Call() as call:
+        table = read_table(part, call)
+        is_off = any_off_center(
+            call, table, nearest_centers(call, table, centers), centers, weights
+        )
+        size, row = largest_row(table)
+    return is_off, size, span[row]
 
 
 def _tally(
