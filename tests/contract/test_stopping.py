@@ -64,17 +64,13 @@ def stops_with(error):
     assert_same_tree(fl.linkage(X, "ward"), hierarchy.ward(X))
 
 
-@pytest.fixture
 def ctrl_c():
-    # A process that was started in the background inherits an ignored SIGINT.
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield lambda: signal.raise_signal(signal.SIGINT)
-    signal.signal(signal.SIGINT, previous)
+    signal.raise_signal(signal.SIGINT)
 
 
 @pytest.mark.parametrize("job", LONG_JOBS)
 @pytest.mark.parametrize("n_threads", [1, 2])
-def test_ctrl_c(X, ctrl_c, job, n_threads):
+def test_ctrl_c(X, job, n_threads):
     with stops_with(KeyboardInterrupt), soon(ctrl_c):
         LONG_JOBS[job](X, n_threads=n_threads)
 

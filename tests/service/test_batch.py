@@ -126,13 +126,9 @@ def test_a_timeout_of_one_set_is_that_sets_error():
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal to itself")
 def test_ctrl_c_ends_the_batch():
     timer = threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGINT))
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        timer.start()
-        with pytest.raises(KeyboardInterrupt):
-            fl.batch(endless, SETS[7:], on_error="return", n_threads=2)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        fl.batch(endless, SETS[7:], on_error="return", n_threads=2)
 
 
 def test_no_sets_a_stack_of_sets_and_a_batch_of_batches():
