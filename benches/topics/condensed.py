@@ -56,9 +56,11 @@ def _in_place_rows() -> Iterator[Row]:
         )
     # More than 2³¹ entries, in 9.8 GB.
     n = 70_000
-    source = blobs(n, 2)
+    wide = blobs(n, 2)
+    # The check must see the points that a float32 `pdist` sees.
+    source = Input(f"rounded-{wide.name}", lambda: wide.make().astype(np.float32).astype(float))
     yield Row(
-        f"huge/float32-in-place/average/{source.name}",
+        f"huge/float32-in-place/average/{wide.name}",
         condensed(source, np.float32),
         ours("average", dtype=np.float32, preserve_input=False),
         None,
