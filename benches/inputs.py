@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 import fastlinkage as fl
+from benches import real_sets
 from benches.rows import Input
 from tests.oracles import shapes
 from tests.oracles.public_data import load_points
@@ -24,6 +25,18 @@ def blobs(n: int, d: int) -> Input:
 
 def noise(n: int, d: int) -> Input:
     return points(shapes.noise, n, d)
+
+
+def images(n: int = real_sets.N_IMAGES) -> Input:
+    return Input(f"images-{n}x784", partial(real_sets.images, n))
+
+
+def glosses(n: int = real_sets.N_GLOSSES) -> Input:
+    return Input(f"glosses-{n}x384", partial(real_sets.glosses, n))
+
+
+def components() -> Input:
+    return Input("components-70000x50", real_sets.components)
 
 
 def public(name: str) -> Input:

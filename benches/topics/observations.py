@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
+from benches import real_sets
 from benches.inputs import blobs, matrix_bytes, noise, public
 from benches.linkages import fastcluster, ours, same_tree, sampled, scipy_linkage
 from benches.rows import GB, MB, Input, Peer, Row, Target
-from benches.sentences import N_SENTENCES, sentence_embeddings
 from tests.oracles.sampled import assert_sampled_merges
 
 # What a route without the matrix may touch.
@@ -146,9 +146,9 @@ def _embedding_rows() -> Iterator[Row]:
         Target(process_bytes=2 * GB),
         workspace=GB,
     )
-    sentences, shape = Input("sentences", sentence_embeddings), (N_SENTENCES, 384)
-    yield _against_fastcluster("average", sentences, shape, Target(), metric="cosine")
-    yield _against_fastcluster("ward", sentences, shape, Target())
+    glosses, shape = Input("glosses", real_sets.glosses), (real_sets.N_GLOSSES, 384)
+    yield _against_fastcluster("average", glosses, shape, Target(), metric="cosine")
+    yield _against_fastcluster("ward", glosses, shape, Target())
 
 
 def rows() -> Iterator[Row]:
