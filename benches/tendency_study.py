@@ -19,7 +19,7 @@ from scipy.spatial import ConvexHull
 
 import fastlinkage as fl
 from fastlinkage import datasets, tendency
-from fastlinkage._regions import MOST_HULL_COLUMNS
+from fastlinkage.datasets._regions import MOST_HULL_COLUMNS
 from fastlinkage.tendency import _engine, _windows
 from tests.oracles.public_data import load_points, sets_in
 from tests.tendency.cases import WINDOWED, WINDOWS

@@ -3,9 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING
 
-from fastlinkage import _public
 from fastlinkage._core import __version__
-from fastlinkage._distance import cdist, pdist, squareform
+from fastlinkage._distance._pairwise import cdist, pdist, squareform
 from fastlinkage._hierarchy._cuts import cut_tree, fcluster
 from fastlinkage._hierarchy._linkage import (
     average,
@@ -27,7 +26,8 @@ from fastlinkage._hierarchy._readings import (
     to_newick,
 )
 from fastlinkage._hierarchy._tree import is_valid_linkage
-from fastlinkage._limits import Cancelled, limits
+from fastlinkage._results import _public
+from fastlinkage._runtime._limits import Cancelled, limits
 
 if TYPE_CHECKING:
     from fastlinkage import datasets, metrics, tendency
@@ -36,12 +36,12 @@ if TYPE_CHECKING:
     from fastlinkage import plot as plot
     from fastlinkage._batch import batch
     from fastlinkage._choose_k import ChooseKResult, choose_k
-    from fastlinkage._ensemble._evidence import EvidenceAccumulationResult, evidence_accumulation
-    from fastlinkage._ensemble._kmh import KMHResult, kmh
+    from fastlinkage._density._dbscan import DBSCANResult, dbscan, k_distances
     from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
+    from fastlinkage._kmh._evidence import EvidenceAccumulationResult, evidence_accumulation
+    from fastlinkage._kmh._kmh import KMHResult, kmh
     from fastlinkage._mixture._gaussian import GaussianMixtureResult, gaussian_mixture
     from fastlinkage._mixture._latent import LatentClassResult, latent_class
-    from fastlinkage._partition._dbscan import DBSCANResult, dbscan, k_distances
     from fastlinkage._partition._kmeans import KMeansResult, kmeans
     from fastlinkage._partition._kmedoids import KMedoidsResult, kmedoids
 
@@ -101,12 +101,12 @@ _MODULES = ("datasets", "distributed", "estimators", "metrics", "plot", "tendenc
 _NAMES_BY_MODULE = {
     "_batch": ("batch",),
     "_choose_k": ("ChooseKResult", "choose_k"),
-    "_ensemble._evidence": ("EvidenceAccumulationResult", "evidence_accumulation"),
-    "_ensemble._kmh": ("KMHResult", "kmh"),
+    "_kmh._evidence": ("EvidenceAccumulationResult", "evidence_accumulation"),
+    "_kmh._kmh": ("KMHResult", "kmh"),
     "_hierarchy._divisive": ("DivisiveResult", "divisive"),
     "_mixture._gaussian": ("GaussianMixtureResult", "gaussian_mixture"),
     "_mixture._latent": ("LatentClassResult", "latent_class"),
-    "_partition._dbscan": ("DBSCANResult", "dbscan", "k_distances"),
+    "_density._dbscan": ("DBSCANResult", "dbscan", "k_distances"),
     "_partition._kmeans": ("KMeansResult", "kmeans"),
     "_partition._kmedoids": ("KMedoidsResult", "kmedoids"),
 }

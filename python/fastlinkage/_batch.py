@@ -17,10 +17,12 @@ from typing import Any, Literal, TypeVar, overload
 
 import numpy as np
 
-from fastlinkage import _core, _turns
-from fastlinkage._frames import declared_names
-from fastlinkage._limits import Call, Memory, Progress, limits, outside_any_call
-from fastlinkage._options import RandomState, choice, is_iterable, seed_of
+from fastlinkage import _core
+from fastlinkage._arguments._frames import declared_names
+from fastlinkage._runtime import _queue
+from fastlinkage._runtime._limits import Call, Memory, Progress, limits, outside_any_call
+from fastlinkage._runtime._options import choice, is_iterable
+from fastlinkage._runtime._seeds import RandomState, seed_of
 
 T = TypeVar("T")
 
@@ -97,7 +99,7 @@ def batch(
         # Inside another call, helpers could wait for memory that this thread holds.
         threads = call.n_threads or _core.default_threads()
         shapes = [_shape(item) for item in items]
-        if _turns.is_holding() or sum(map(math.prod, shapes)) < _LEAST_SHARED_VALUES:
+        if _queue.is_holding() or sum(map(math.prod, shapes)) < _LEAST_SHARED_VALUES:
             run.phase(range(len(items)), workers=1, width=threads)
         else:
             run.share([n * n * d for n, d in shapes], threads)

@@ -14,18 +14,20 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._data import Data
-from fastlinkage._frames import numeric_series
-from fastlinkage._inputs import Floats
-from fastlinkage._limits import Call, Progress
-from fastlinkage._metrics import resolve_metric
+from fastlinkage._arguments._arrays import Floats
+from fastlinkage._arguments._dissimilarities import Data
+from fastlinkage._arguments._frames import numeric_series
+from fastlinkage._arguments._metric_names import resolve_metric
 from fastlinkage._mixture._criteria import CRITERIA, family, lowest
-from fastlinkage._options import RandomState, choice, integer, seed_of, warn
 from fastlinkage._partition._axes import principal_widths
 from fastlinkage._partition._kmeans import Settings, fit_each, read_table
 from fastlinkage._partition._units import unit_table
-from fastlinkage._results import Result
-from fastlinkage._turns import takes_turns
+from fastlinkage._results._base import Result
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import choice, integer
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState, seed_of
 
 Curve = NDArray[np.float64]
 Counts = NDArray[np.int64]

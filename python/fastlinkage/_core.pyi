@@ -4,12 +4,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlinkage._data import Data
-from fastlinkage._inputs import Floats
-from fastlinkage._limits import Call
-from fastlinkage._metrics import Metric
+from fastlinkage._arguments._arrays import Floats
+from fastlinkage._arguments._dissimilarities import Data
+from fastlinkage._arguments._metric_names import Metric
 from fastlinkage._mixture._em import Answers, Steps
 from fastlinkage._mixture._units import Gaussians, Units
+from fastlinkage._runtime._limits import Call
 from fastlinkage.tendency._windows import Batch
 
 __version__: str

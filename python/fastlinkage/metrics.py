@@ -12,13 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._data import MetricLike, dissimilarities
-from fastlinkage._inputs import observations
-from fastlinkage._labels import label_codes
-from fastlinkage._limits import Call, Progress
-from fastlinkage._options import RandomState, integer, seed_of, warn
-from fastlinkage._subsets import subsets
-from fastlinkage._turns import takes_turns
+from fastlinkage._arguments._arrays import observations
+from fastlinkage._arguments._dissimilarities import MetricLike, dissimilarities
+from fastlinkage._arguments._labels import label_codes
+from fastlinkage._distance._subsets import subsets
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import integer
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState, seed_of
 
 __all__ = [
     "adjusted_rand_score",

@@ -8,14 +8,18 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 PACKAGE, CORE = ROOT / "python/fastlinkage", ROOT / "src"
 
-# A part of the package may import those of earlier lines. What is not listed is shared by every
-# call, and comes first. "" is the package itself, through which the adapters reach the methods.
+# A part of the package may import those of earlier lines. "" is the package itself, through which
+# the adapters reach the methods.
 LAYERS = [
-    ("_distance", "_batch", "metrics", "datasets"),
+    ("_runtime",),
+    ("_arguments",),
+    ("_results",),
+    ("_distance",),
+    ("_batch", "metrics", "datasets"),
     ("_hierarchy", "_partition", "tendency"),
-    ("_mixture",),
+    ("_density", "_mixture"),
     ("_choose_k",),
-    ("_ensemble",),
+    ("_kmh",),
     ("",),
     ("estimators", "distributed", "plot"),
     ("_cli",),
@@ -53,8 +57,8 @@ def layer(name):
 IMPORTS = {module: set(imports_of(module)) for module in MODULES if module}
 
 
-def test_each_folder_of_the_package_has_its_layer():
-    assert {part(module) for module in MODULES if "." in module} <= set(sum(LAYERS, ()))
+def test_each_part_of_the_package_has_its_layer():
+    assert {part(module) for module in MODULES} == set(sum(LAYERS, ()))
 
 
 def test_python_imports_only_from_earlier_layers():

@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist, pdist
 
 import fastlinkage as fl
 from fastlinkage import _core
-from fastlinkage._limits import Call
+from fastlinkage._runtime._limits import Call
 from tests.oracles import replay, shapes
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import fastlinkage as fl
-from fastlinkage._ensemble._members import measure_cells
-from fastlinkage._ensemble._paper import log_overlap
-from fastlinkage._limits import Call
+from fastlinkage._kmh._members import measure_cells
+from fastlinkage._kmh._paper import log_overlap
 from fastlinkage._partition._kmeans import Settings, fit_each
+from fastlinkage._runtime._limits import Call
 from tests.oracles import groups, shapes
 
 ari = fl.metrics.adjusted_rand_score
@@ -248,7 +248,7 @@ def test_rounded_values_can_each_be_asked_for():
 
 
 def test_the_sample_grows_with_the_number_of_clusters(monkeypatch):
-    monkeypatch.setattr("fastlinkage._ensemble._kmh._MOST_FITTED", 30)
+    monkeypatch.setattr("fastlinkage._kmh._kmh._MOST_FITTED", 30)
     labels = np.arange(1000) % 40
     X = shapes.noise(1000, 2) + 50 * np.column_stack(divmod(labels, 7))
     assert ari(fl.kmh(X, 40, random_state=0).labels, labels) == 1

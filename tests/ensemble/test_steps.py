@@ -4,18 +4,18 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
 import fastlinkage as fl
-from fastlinkage._ensemble._members import join, measure_cells, spanning_tree
-from fastlinkage._ensemble._model import Model
-from fastlinkage._ensemble._necks import is_chance_gap
-from fastlinkage._ensemble._paper import _count_groups
-from fastlinkage._limits import Call
+from fastlinkage._kmh._members import join, measure_cells, spanning_tree
+from fastlinkage._kmh._model import Model
+from fastlinkage._kmh._necks import is_chance_gap
+from fastlinkage._kmh._paper import _count_groups
+from fastlinkage._runtime._limits import Call
 from tests.oracles import shapes
 
 ari = fl.metrics.adjusted_rand_score
 
 
 def test_a_member_is_cut_as_its_single_linkage_is(monkeypatch):
-    monkeypatch.setattr("fastlinkage._ensemble._members._PAIRS_AT_ONCE", 150)
+    monkeypatch.setattr("fastlinkage._kmh._members._PAIRS_AT_ONCE", 150)
     X = shapes.noise(40, 2) / 4
     cells = measure_cells(Call(), X, np.arange(40), X)
     member = join(cells, spanning_tree(Call(), 40, lambda a, b: cells.gaps[a, b])[0])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.distance import squareform
 
 import fastlinkage as fl
-from fastlinkage._metrics import NAMES
+from fastlinkage._arguments._metric_names import NAMES
 from tests.fuzz import arrays
 from tests.fuzz.arrays import LARGEST, TINIEST, pick
 

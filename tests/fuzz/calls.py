@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import fastlinkage as fl
-from fastlinkage._results import Result
+from fastlinkage._results._base import Result
 from tests.fuzz import arrays
 from tests.fuzz.arguments import Scene, draw
 from tests.fuzz.entries import ENTRIES, METHODS_ON_ROWS, new_rows

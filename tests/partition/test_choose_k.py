@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import fastlinkage as fl
-from fastlinkage._limits import Call
 from fastlinkage._partition._axes import principal_widths
+from fastlinkage._runtime._limits import Call
 from tests.oracles import shapes
 
 CURVES = ["gap", "krzanowski_lai", "elbow", "silhouette", "calinski_harabasz"]

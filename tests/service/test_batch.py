@@ -82,7 +82,7 @@ def test_small_sets_get_a_thread_each_and_a_huge_one_gets_all():
     def threads_allowed(X):
         if len(X) == 100:
             meeting.wait()
-        return fl._limits.Call().n_threads
+        return fl._runtime._limits.Call().n_threads
 
     sets = [np.empty((100, 2))] * 16 + [np.empty((10_000, 2))]
     assert fl.batch(threads_allowed, sets, n_threads=4) == [1] * 16 + [4]

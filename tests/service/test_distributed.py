@@ -133,7 +133,7 @@ def test_a_seed_gives_the_same_clusters_for_any_chunks(monkeypatch):
 
 
 def test_kmh_gives_the_local_result(client, monkeypatch):
-    monkeypatch.setattr("fastlinkage._ensemble._kmh._MOST_FITTED", 400)
+    monkeypatch.setattr("fastlinkage._kmh._kmh._MOST_FITTED", 400)
     ours, local = (
         fl.distributed.kmh(chunked(X), 4, client=client, random_state=0),
         fl.kmh(X, 4, random_state=0),

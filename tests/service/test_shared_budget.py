@@ -13,9 +13,9 @@ import pytest
 from scipy.cluster import hierarchy
 
 import fastlinkage as fl
-from fastlinkage import _turns
-from fastlinkage._limits import Call
-from fastlinkage._options import seed_of
+from fastlinkage._runtime import _queue
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._seeds import seed_of
 from tests.oracles import memory, shapes
 from tests.oracles.trees import assert_same_tree
 
@@ -34,7 +34,7 @@ def holding(n_bytes, budget):
     """Another thread is inside a call with this need."""
     inside, done = threading.Event(), threading.Event()
 
-    @_turns.takes_turns
+    @_queue.takes_turns
     def hold():
         with Call(max_memory=budget) as call:
             call.reserve(n_bytes)
@@ -52,7 +52,7 @@ def holding(n_bytes, budget):
 
 def until_waiting(count):
     deadline = time.monotonic() + 60
-    while sum(bool(claim.wanted) for claim in list(_turns._ledger.claims)) < count:
+    while sum(bool(claim.wanted) for claim in list(_queue._ledger.claims)) < count:
         assert time.monotonic() < deadline
         time.sleep(0.002)
 
@@ -60,7 +60,7 @@ def until_waiting(count):
 @pytest.fixture(autouse=True)
 def _no_claim_is_left():
     yield
-    assert not _turns._ledger.claims
+    assert not _queue._ledger.claims
 
 
 @pytest.mark.skipif(not memory.MEASURABLE, reason="reads Linux's memory accounts")
@@ -123,14 +123,14 @@ def test_a_large_need_is_not_overtaken():
 
 
 def granted():
-    with _turns._ledger.changed:
-        return sum(claim.granted for claim in _turns._ledger.claims)
+    with _queue._ledger.changed:
+        return sum(claim.granted for claim in _queue._ledger.claims)
 
 
 def test_calls_that_all_grow_give_way_and_keep_their_draws_and_progress():
     meeting, starts, reports = threading.Barrier(3, timeout=60), [0] * 3, [[], [], []]
 
-    @_turns.takes_turns
+    @_queue.takes_turns
     def grow(k, *, random_state):
         with (
             fl.limits(timeout=60),
@@ -154,7 +154,7 @@ def test_calls_that_all_grow_give_way_and_keep_their_draws_and_progress():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_any_mix_of_growing_calls_ends_within_the_budget(seed):
-    @_turns.takes_turns
+    @_queue.takes_turns
     def grow(needs):
         with fl.limits(timeout=60), Call(max_memory=40 * MB) as call:
             for need in needs:
@@ -204,7 +204,7 @@ def test_a_call_from_the_progress_function_of_a_waiting_call_gets_its_turn():
     inner = []
 
     def report(*_):
-        if not inner and any(claim.wanted for claim in list(_turns._ledger.claims)):
+        if not inner and any(claim.wanted for claim in list(_queue._ledger.claims)):
             inner.append(link())
 
     def outer():

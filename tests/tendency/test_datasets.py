@@ -7,7 +7,7 @@ from scipy.spatial import distance
 
 import fastlinkage as fl
 from fastlinkage import _core, datasets
-from fastlinkage._limits import Call
+from fastlinkage._runtime._limits import Call
 
 # A trapezium, so that the cones of its hull differ in area.
 CORNERS = [[0, 0], [4, 0], [1, 1], [0, 1], [0.5, 0.5]]

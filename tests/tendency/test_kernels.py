@@ -6,7 +6,7 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from fastlinkage import _core
-from fastlinkage._limits import Call
+from fastlinkage._runtime._limits import Call
 from fastlinkage.tendency._windows import Batch
 from tests.oracles import tendency as oracle
 

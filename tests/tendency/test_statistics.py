@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay, distance
 
 import fastlinkage as fl
 from fastlinkage import _core, tendency
-from fastlinkage._limits import Call
+from fastlinkage._runtime._limits import Call
 from fastlinkage.tendency import _nearest, _trees
 from fastlinkage.tendency._windows import Batch
 from tests.oracles import tendency as oracle

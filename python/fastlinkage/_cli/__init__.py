@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 
 from fastlinkage._cli._arguments import parse
-from fastlinkage._limits import limits
-from fastlinkage._options import optional_import
+from fastlinkage._runtime._limits import limits
+from fastlinkage._runtime._messages import optional_import
 
 # What a shell reports for a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141

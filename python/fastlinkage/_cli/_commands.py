@@ -36,7 +36,7 @@ from fastlinkage._cli._output import (
     write_all,
 )
 from fastlinkage._cli._table import Table, counted, shown
-from fastlinkage._options import optional_import
+from fastlinkage._runtime._messages import optional_import
 
 _PICTURE_FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "eps", "webp", "tif", "tiff")
 # A column with this many times another's spread leaves that one 1% of the squared distance.

@@ -23,7 +23,7 @@ from fastlinkage._cli._decoding import to_utf8
 from fastlinkage._cli._delimited import read_delimited
 from fastlinkage._cli._layout import HEAD_RECORDS, Record, table_of, without_extra_rows
 from fastlinkage._cli._table import Table, numbered_header, shown
-from fastlinkage._options import optional_import
+from fastlinkage._runtime._messages import optional_import
 
 # The table is held in memory, at about four times its size as text.
 MOST_BYTES = 10**9

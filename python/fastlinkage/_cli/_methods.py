@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fastlinkage as fl
-from fastlinkage._options import optional_import
+from fastlinkage._runtime._messages import optional_import
 
 Labels = NDArray[np.int64]
 

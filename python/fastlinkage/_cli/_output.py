@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from fastlinkage._cli._columns import Selection
 from fastlinkage._cli._table import Cells, Table, as_text, is_text
-from fastlinkage._options import optional_import
+from fastlinkage._runtime._messages import optional_import
 
 Writer = Callable[[BinaryIO], object]
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
+from fastlinkage._arguments._arrays import any_array, finite_array, require
 from fastlinkage._hierarchy._tree import linkage_matrix, whole_number
-from fastlinkage._inputs import any_array, finite_array, require
-from fastlinkage._limits import Call, Progress
-from fastlinkage._options import choice, integer, number
-from fastlinkage._turns import takes_turns
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._options import choice, integer, number
+from fastlinkage._runtime._queue import takes_turns
 
 _CRITERIA = ("inconsistent", "distance", "maxclust", "monocrit", "maxclust_monocrit")
 

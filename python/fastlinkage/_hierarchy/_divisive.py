@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._columns import remembers_columns
-from fastlinkage._data import MetricLike, dissimilarities
-from fastlinkage._distance import warn_out_of_range
-from fastlinkage._fitted import Fitted, keep_rows, nearest_rows, new_table
-from fastlinkage._inputs import observations
-from fastlinkage._limits import Call, Memory, Progress
-from fastlinkage._metrics import metric_name, refuse_arguments
-from fastlinkage._options import RandomState, choice, integer, seed_of
-from fastlinkage._results import Result
-from fastlinkage._turns import takes_turns
+from fastlinkage._arguments._arrays import observations
+from fastlinkage._arguments._dissimilarities import MetricLike, dissimilarities
+from fastlinkage._arguments._metric_names import metric_name, refuse_arguments
+from fastlinkage._distance._pairwise import warn_out_of_range
+from fastlinkage._results._base import Result
+from fastlinkage._results._columns import remembers_columns
+from fastlinkage._results._fitted import Fitted, keep_rows, nearest_rows, new_table
+from fastlinkage._runtime._limits import Call, Memory, Progress
+from fastlinkage._runtime._options import choice, integer
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState, seed_of
 
 
 class DivisiveResult(Result):

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._data import Data, MetricLike, dissimilarities
-from fastlinkage._distance import warn_out_of_range
-from fastlinkage._frames import column_names
+from fastlinkage._arguments._arrays import any_array, sample_weights
+from fastlinkage._arguments._dissimilarities import Data, MetricLike, dissimilarities
+from fastlinkage._arguments._frames import column_names
+from fastlinkage._arguments._metric_names import NAMES, takes_strings
+from fastlinkage._distance._pairwise import warn_out_of_range
 from fastlinkage._hierarchy._readings import order_leaves
-from fastlinkage._inputs import any_array, sample_weights
-from fastlinkage._limits import Call, Memory, Progress, is_unlimited
-from fastlinkage._metrics import NAMES, takes_strings
-from fastlinkage._options import choice, float_dtype, number, renamed
-from fastlinkage._turns import takes_turns
+from fastlinkage._runtime._limits import Call, Memory, Progress, is_unlimited
+from fastlinkage._runtime._messages import renamed
+from fastlinkage._runtime._options import choice, float_dtype, number
+from fastlinkage._runtime._queue import takes_turns
 
 _REDUCIBLE = ("auto", "nn_chain", "mutual_pairs", "greedy")
 _ALGORITHMS = {

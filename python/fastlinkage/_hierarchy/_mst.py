@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._data import MetricLike, dissimilarities
-from fastlinkage._distance import warn_out_of_range
-from fastlinkage._limits import Call, Memory, Progress
-from fastlinkage._options import choice
-from fastlinkage._results import Result
-from fastlinkage._turns import takes_turns
+from fastlinkage._arguments._dissimilarities import MetricLike, dissimilarities
+from fastlinkage._distance._pairwise import warn_out_of_range
+from fastlinkage._results._base import Result
+from fastlinkage._runtime._limits import Call, Memory, Progress
+from fastlinkage._runtime._options import choice
+from fastlinkage._runtime._queue import takes_turns
 
 
 class MSTResult(Result):

@@ -10,12 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._data import Data, MetricLike, dissimilarities, given_distances
+from fastlinkage._arguments._arrays import real_array
+from fastlinkage._arguments._dissimilarities import (
+    Data,
+    MetricLike,
+    dissimilarities,
+    given_distances,
+)
 from fastlinkage._hierarchy._tree import linkage_matrix, whole_number
-from fastlinkage._inputs import real_array
-from fastlinkage._limits import Call, Progress
-from fastlinkage._options import names_for, warn
-from fastlinkage._turns import takes_turns
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import names_for
+from fastlinkage._runtime._queue import takes_turns
 
 
 @takes_turns

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._inputs import any_array, clean, real_array
-from fastlinkage._limits import Call
-from fastlinkage._options import integer, warn
-from fastlinkage._turns import takes_turns
+from fastlinkage._arguments._arrays import any_array, clean, real_array
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import integer
+from fastlinkage._runtime._queue import takes_turns
 
 
 def linkage_matrix(value: Any, call: Call, argument: str = "Z") -> NDArray[np.float64]:

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlinkage import _core
-from fastlinkage._inputs import any_array
-from fastlinkage._labels import is_missing
-from fastlinkage._limits import Call
-from fastlinkage._options import warn
+from fastlinkage._arguments._arrays import any_array
+from fastlinkage._arguments._labels import is_missing
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._messages import warn
 
 Codes = NDArray[np.uint32]
 Categories = Mapping[Hashable, Sequence[Hashable]]

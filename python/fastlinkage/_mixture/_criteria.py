@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlinkage._limits import Call
 from fastlinkage._mixture import _em, _gaussian, _latent
 from fastlinkage._mixture._categories import read_answers
 from fastlinkage._mixture._em import Array, Plan
-from fastlinkage._options import choice, warn
 from fastlinkage._partition._kmeans import read_table
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import choice
 
 CRITERIA = ("aic", "bic")
 _MODELS = ("gaussian_mixture", "latent_class")

@@ -9,9 +9,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlinkage._inputs import sample_weights
-from fastlinkage._limits import Call
-from fastlinkage._options import integer, number, warn
+from fastlinkage._arguments._arrays import sample_weights
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import integer, number
 
 Array = NDArray[np.float64]
 Parameters = TypeVar("Parameters")

@@ -8,19 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._columns import remembers_columns, require_columns
-from fastlinkage._fitted import new_table
-from fastlinkage._inputs import Floats
-from fastlinkage._limits import Call, Progress
+from fastlinkage._arguments._arrays import Floats
 from fastlinkage._mixture import _em
 from fastlinkage._mixture._em import Answers, Array, Plan, Run
 from fastlinkage._mixture._predictions import Predictions
 from fastlinkage._mixture._starts import Starts, given_parameters
 from fastlinkage._mixture._units import Gaussians, Units, leave_covariances, measure
-from fastlinkage._options import RandomState, choice, number, seed_of, warn
 from fastlinkage._partition._kmeans import Settings, read_table
-from fastlinkage._results import Result
-from fastlinkage._turns import takes_turns
+from fastlinkage._results._base import Result
+from fastlinkage._results._columns import remembers_columns, require_columns
+from fastlinkage._results._fitted import new_table
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import choice, number
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState, seed_of
 
 COVARIANCE_TYPES = ("full", "tied", "diag", "spherical")
 VARIANCE_FLOOR = 1e-9

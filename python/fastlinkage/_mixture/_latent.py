@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._limits import Call, Progress
 from fastlinkage._mixture import _em
 from fastlinkage._mixture._categories import (
     Answered,
@@ -20,9 +19,10 @@ from fastlinkage._mixture._categories import (
 )
 from fastlinkage._mixture._em import Answers, Array, Plan, Run
 from fastlinkage._mixture._predictions import Predictions
-from fastlinkage._options import RandomState, seed_of
-from fastlinkage._results import Result
-from fastlinkage._turns import takes_turns
+from fastlinkage._results._base import Result
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState, seed_of
 
 
 class LatentClassResult(Predictions, Result):

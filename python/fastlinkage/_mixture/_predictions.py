@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlinkage._limits import Call, Progress
 from fastlinkage._mixture._em import Answers, Array
-from fastlinkage._turns import takes_turns
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._queue import takes_turns
 
 
 class Predictions:

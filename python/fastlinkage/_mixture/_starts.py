@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlinkage import _core
-from fastlinkage._inputs import Floats, finite_array, require
-from fastlinkage._limits import Call
+from fastlinkage._arguments._arrays import Floats, finite_array, require
 from fastlinkage._mixture._em import Array, Plan, Steps, answers
 from fastlinkage._mixture._units import Gaussians, Spread, alike, enter_covariances
 from fastlinkage._partition._kmeans import Settings, fit_each
+from fastlinkage._runtime._limits import Call
 
 # k-means also sees standardised columns once their deviations differ by this factor.
 _UNEVEN = 3.0

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastlinkage import _core
-from fastlinkage._inputs import Floats, finite_array, require
-from fastlinkage._limits import Call
+from fastlinkage._arguments._arrays import Floats, finite_array, require
 from fastlinkage._mixture._em import Array, Steps
+from fastlinkage._runtime._limits import Call
 
 # Shares of a column's variance. No floor is lower than the first, so every density is finite.
 _LEAST_FLOOR = 1e-24

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlinkage._limits import Call
+from fastlinkage._runtime._limits import Call
 
 # Multiplications between looks at whether to stop.
 _POLLED_PRODUCTS = 2**28

@@ -10,9 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._columns import remembers_columns
-from fastlinkage._fitted import new_table
-from fastlinkage._inputs import (
+from fastlinkage._arguments._arrays import (
     Floats,
     clean,
     finite_array,
@@ -20,11 +18,15 @@ from fastlinkage._inputs import (
     real_array,
     sample_weights,
 )
-from fastlinkage._limits import Call, Progress
-from fastlinkage._metrics import NAMES
-from fastlinkage._options import RandomState, choice, integer, number, seed_of, warn
-from fastlinkage._results import Result
-from fastlinkage._turns import takes_turns
+from fastlinkage._arguments._metric_names import NAMES
+from fastlinkage._results._base import Result
+from fastlinkage._results._columns import remembers_columns
+from fastlinkage._results._fitted import new_table
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import choice, integer, number
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState, seed_of
 
 Labels = NDArray[np.int64]
 

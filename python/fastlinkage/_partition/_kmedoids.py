@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._columns import remembers_columns
-from fastlinkage._data import MetricLike, dissimilarities
-from fastlinkage._fitted import Fitted, keep_rows, nearest_rows
-from fastlinkage._inputs import any_array, require
-from fastlinkage._limits import Call, Memory, Progress
-from fastlinkage._options import RandomState, integer, seed_of, warn
-from fastlinkage._results import Result
-from fastlinkage._turns import takes_turns
+from fastlinkage._arguments._arrays import any_array, require
+from fastlinkage._arguments._dissimilarities import MetricLike, dissimilarities
+from fastlinkage._results._base import Result
+from fastlinkage._results._columns import remembers_columns
+from fastlinkage._results._fitted import Fitted, keep_rows, nearest_rows
+from fastlinkage._runtime._limits import Call, Memory, Progress
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import integer
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState, seed_of
 
 
 class KMedoidsResult(Result):

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlinkage import _core
-from fastlinkage._inputs import Floats
-from fastlinkage._limits import Call
+from fastlinkage._arguments._arrays import Floats
+from fastlinkage._runtime._limits import Call
 
 _FARTHEST = 1e100
 

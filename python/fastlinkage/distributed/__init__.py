@@ -12,7 +12,7 @@ progress : bool or callable
     One bar, or one function of ``(done, total)``, for the whole call.
 """
 
-from fastlinkage import _public
+from fastlinkage._results import _public
 from fastlinkage.distributed._batch import batch
 from fastlinkage.distributed._kmeans import kmeans
 from fastlinkage.distributed._kmh import kmh

@@ -7,8 +7,8 @@ from functools import partial
 from typing import Any
 
 from fastlinkage._batch import listed_sets, name_the_set, seeds_for
-from fastlinkage._limits import Call, Memory, Progress
-from fastlinkage._options import RandomState
+from fastlinkage._runtime._limits import Call, Memory, Progress
+from fastlinkage._runtime._seeds import RandomState
 from fastlinkage.distributed._session import Task, dask, open_session
 
 # A task costs Dask about a millisecond, so small sets travel together, up to this many values.

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlinkage._frames import declared_names
-from fastlinkage._inputs import real_array, require_countable
-from fastlinkage._limits import Call
-from fastlinkage._options import optional_import
+from fastlinkage._arguments._arrays import real_array, require_countable
+from fastlinkage._arguments._frames import declared_names
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._messages import optional_import
 from fastlinkage.distributed._session import Session, Task
 
 da = optional_import("dask.array", "dask", "fastlinkage.distributed")

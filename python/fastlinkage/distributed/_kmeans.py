@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastlinkage._columns import remembers_columns
-from fastlinkage._inputs import Floats, require_shape, sample_weights
-from fastlinkage._limits import Call, Progress
-from fastlinkage._options import RandomState, integer, number, seed_of
+from fastlinkage._arguments._arrays import Floats, require_shape, sample_weights
 from fastlinkage._partition._kmeans import (
     Fit,
     KMeansResult,
@@ -22,7 +19,11 @@ from fastlinkage._partition._kmeans import (
     read_start,
     too_large,
 )
-from fastlinkage._turns import takes_turns
+from fastlinkage._results._columns import remembers_columns
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._options import integer, number
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState, seed_of
 from fastlinkage.distributed import _tally
 from fastlinkage.distributed._chunks import (
     Chunks,

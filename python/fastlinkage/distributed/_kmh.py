@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlinkage import _core
-from fastlinkage._columns import remembers_columns
-from fastlinkage._ensemble._kmh import KMHResult, fit_sample, label_rows, plan_fit
-from fastlinkage._inputs import Floats, observations
-from fastlinkage._limits import Call, Progress
-from fastlinkage._options import RandomState
-from fastlinkage._turns import takes_turns
+from fastlinkage._arguments._arrays import Floats, observations
+from fastlinkage._kmh._kmh import KMHResult, fit_sample, label_rows, plan_fit
+from fastlinkage._results._columns import remembers_columns
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState
 from fastlinkage.distributed._chunks import read_chunks, rows_numbered, rows_within
 from fastlinkage.distributed._session import open_session
 

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlinkage import _core
-from fastlinkage._data import Data, MetricLike, dissimilarities
-from fastlinkage._distance import warn_out_of_range
+from fastlinkage._arguments._arrays import any_array, observations
+from fastlinkage._arguments._dissimilarities import Data, MetricLike, dissimilarities
+from fastlinkage._arguments._metric_names import metric_name, resolve_metric
+from fastlinkage._distance._pairwise import warn_out_of_range
 from fastlinkage._hierarchy._mst import MSTResult
-from fastlinkage._inputs import any_array, observations
-from fastlinkage._limits import Call, Memory, Progress
-from fastlinkage._metrics import metric_name, resolve_metric
-from fastlinkage._options import choice
-from fastlinkage._turns import takes_turns
+from fastlinkage._runtime._limits import Call, Memory, Progress
+from fastlinkage._runtime._options import choice
+from fastlinkage._runtime._queue import takes_turns
 from fastlinkage.distributed._chunks import Chunks, read_chunks, rows_numbered
 from fastlinkage.distributed._session import Session, Task, open_session
 

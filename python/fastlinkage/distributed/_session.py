@@ -13,9 +13,9 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeAlias
 
-from fastlinkage._limits import Call, Memory, Progress, limits, outside_any_call
-from fastlinkage._options import optional_import
-from fastlinkage._turns import takes_turns
+from fastlinkage._runtime._limits import Call, Memory, Progress, limits, outside_any_call
+from fastlinkage._runtime._messages import optional_import
+from fastlinkage._runtime._queue import takes_turns
 
 dask = optional_import("dask", "dask", "fastlinkage.distributed")
 Callback = optional_import("dask.callbacks", "dask", "fastlinkage.distributed").Callback

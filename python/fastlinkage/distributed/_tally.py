@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlinkage import _core
-from fastlinkage._inputs import Floats, clean, real_array, sample_weights
-from fastlinkage._limits import Call
+from fastlinkage._arguments._arrays import Floats, clean, real_array, sample_weights
 from fastlinkage._partition._kmeans import any_off_center, largest_row, nearest_centers, read_table
+from fastlinkage._runtime._limits import Call
 from fastlinkage.distributed._chunks import rows_numbered
 
 Array = NDArray[np.float64]

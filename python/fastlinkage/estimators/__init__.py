@@ -4,9 +4,10 @@ Each calls the function of the same name, and keeps its result as ``result_``. T
 time are set with :func:`fastlinkage.limits`.
 """
 
-from fastlinkage import _options, _public
+from fastlinkage._results import _public
+from fastlinkage._runtime import _messages
 
-_options.optional_import("sklearn", "sklearn", "fastlinkage.estimators")
+_messages.optional_import("sklearn", "sklearn", "fastlinkage.estimators")
 
 from fastlinkage.estimators._centers import KMeans, KMedoids  # noqa: E402
 from fastlinkage.estimators._connected import DBSCAN, KMH, AgglomerativeClustering  # noqa: E402

@@ -8,10 +8,10 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from fastlinkage._columns import require_columns
-from fastlinkage._frames import column_names, without_row_labels
-from fastlinkage._metrics import NAMES
-from fastlinkage._results import require_readable
+from fastlinkage._arguments._frames import column_names, without_row_labels
+from fastlinkage._arguments._metric_names import NAMES
+from fastlinkage._results._base import require_readable
+from fastlinkage._results._columns import require_columns
 
 _METRIC_NAMES = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean"}
 

@@ -10,13 +10,15 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transfor
 
 import fastlinkage as fl
 from fastlinkage import _core
-from fastlinkage._distance import warn_out_of_range
-from fastlinkage._fitted import new_rows
-from fastlinkage._inputs import any_array, real_array, require, sample_weights
-from fastlinkage._limits import Call
-from fastlinkage._options import RandomState, choice, renamed
+from fastlinkage._arguments._arrays import any_array, real_array, require, sample_weights
+from fastlinkage._distance._pairwise import warn_out_of_range
 from fastlinkage._partition._kmeans import nearest_centers
-from fastlinkage._turns import takes_turns
+from fastlinkage._results._fitted import new_rows
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._messages import renamed
+from fastlinkage._runtime._options import choice
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState
 from fastlinkage.estimators._base import Estimator, our_metric
 
 # What n_init="auto" means for random starts, in scikit-learn.

@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from sklearn.base import ClusterMixin
 
 import fastlinkage as fl
-from fastlinkage._inputs import any_array
-from fastlinkage._options import RandomState, choice, integer, is_iterable, number, renamed
+from fastlinkage._arguments._arrays import any_array
 from fastlinkage._partition._kmeans import cluster_count
+from fastlinkage._runtime._messages import renamed
+from fastlinkage._runtime._options import choice, integer, is_iterable, number
+from fastlinkage._runtime._seeds import RandomState
 from fastlinkage.estimators._base import Estimator, our_metric
 
 

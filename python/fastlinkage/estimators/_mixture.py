@@ -11,9 +11,11 @@ from sklearn.base import DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
 import fastlinkage as fl
-from fastlinkage._inputs import real_array, require
+from fastlinkage._arguments._arrays import real_array, require
 from fastlinkage._mixture._gaussian import COVARIANCE_TYPES
-from fastlinkage._options import RandomState, choice, integer, renamed, seed_of
+from fastlinkage._runtime._messages import renamed
+from fastlinkage._runtime._options import choice, integer
+from fastlinkage._runtime._seeds import RandomState, seed_of
 from fastlinkage.estimators._base import Estimator
 
 Array = NDArray[np.float64]

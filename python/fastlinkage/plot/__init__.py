@@ -4,7 +4,7 @@ Each function draws on `ax`, or on a new figure, and returns the axes. Cluster k
 in every picture, and noise is grey. Labels are never read as TeX.
 """
 
-from fastlinkage import _public
+from fastlinkage._results import _public
 from fastlinkage.plot._curves import (
     choose_k,
     k_distances,

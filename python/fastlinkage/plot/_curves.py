@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import fastlinkage as fl
-from fastlinkage._options import number
+from fastlinkage._runtime._options import number
 from fastlinkage.plot import _style
 
 if TYPE_CHECKING:

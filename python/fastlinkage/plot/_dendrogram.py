@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from fastlinkage._hierarchy._cuts import cut_tree
 from fastlinkage._hierarchy._readings import leaves_list
 from fastlinkage._hierarchy._tree import linkage_matrix
-from fastlinkage._limits import Call
-from fastlinkage._options import choice, integer, names_for, number
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._options import choice, integer, names_for, number
 from fastlinkage.plot import _style
 
 if TYPE_CHECKING:

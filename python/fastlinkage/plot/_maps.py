@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage._hierarchy._linkage import linkage
 from fastlinkage._hierarchy._readings import leaves_list
-from fastlinkage._options import integer, names_for
+from fastlinkage._runtime._options import integer, names_for
 from fastlinkage.plot import _style
 from fastlinkage.plot._dendrogram import Tree
 from fastlinkage.plot._points import points

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import fastlinkage as fl
-from fastlinkage._inputs import any_array, observations, require
-from fastlinkage._labels import label_codes
-from fastlinkage._limits import Call
-from fastlinkage._options import integer, names_for
-from fastlinkage._turns import takes_turns
+from fastlinkage._arguments._arrays import any_array, observations, require
+from fastlinkage._arguments._labels import label_codes
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._options import integer, names_for
+from fastlinkage._runtime._queue import takes_turns
 from fastlinkage.plot import _style
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlinkage._options import optional_import
+from fastlinkage._runtime._messages import optional_import
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

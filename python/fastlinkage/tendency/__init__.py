@@ -4,7 +4,7 @@
 the options that :func:`hopkins` describes.
 """
 
-from fastlinkage import _public
+from fastlinkage._results import _public
 from fastlinkage.tendency._assess import Assessment, assess
 from fastlinkage.tendency._counts import quadrat_test, scan_test
 from fastlinkage.tendency._dip import dip_test

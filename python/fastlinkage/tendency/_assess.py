@@ -6,10 +6,10 @@ import textwrap
 
 from numpy.typing import ArrayLike
 
-from fastlinkage._limits import Call, Progress
-from fastlinkage._options import RandomState
-from fastlinkage._results import Result
-from fastlinkage._turns import takes_turns
+from fastlinkage._results._base import Result
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState
 from fastlinkage.tendency._dip import LEAST_POINTS, run_dip
 from fastlinkage.tendency._engine import (
     MAX_POINTS,

@@ -15,10 +15,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastlinkage._limits import Call
-from fastlinkage._options import RandomState, choice, integer, number, seed_of
-from fastlinkage._regions import Array
-from fastlinkage._results import Result
+from fastlinkage._results._base import Result
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._options import choice, integer, number
+from fastlinkage._runtime._seeds import RandomState, seed_of
+from fastlinkage.datasets._regions import Array
 from fastlinkage.tendency._sample import Sample, read_sample
 from fastlinkage.tendency._windows import HALVING, Batch, Window, WindowLike, window_name
 

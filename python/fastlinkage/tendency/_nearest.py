@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._limits import Call, Progress
-from fastlinkage._options import RandomState, integer, number
-from fastlinkage._regions import Array
-from fastlinkage._turns import takes_turns
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._options import integer, number
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState
+from fastlinkage.datasets._regions import Array
 from fastlinkage.tendency._engine import (
     LARGE,
     MAX_POINTS,

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._data import Data, MetricLike
-from fastlinkage._distance import warn_out_of_range
-from fastlinkage._limits import Call, Progress
-from fastlinkage._options import RandomState
-from fastlinkage._subsets import subsets
-from fastlinkage._turns import takes_turns
+from fastlinkage._arguments._dissimilarities import Data, MetricLike
+from fastlinkage._distance._pairwise import warn_out_of_range
+from fastlinkage._distance._subsets import subsets
+from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState
 from fastlinkage.tendency._engine import (
     LARGE,
     MAX_POINTS,

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastlinkage._limits import Call, Progress, limits
-from fastlinkage._options import RandomState, integer, seed_of
-from fastlinkage._turns import takes_turns
+from fastlinkage._runtime._limits import Call, Progress, limits
+from fastlinkage._runtime._options import integer
+from fastlinkage._runtime._queue import takes_turns
+from fastlinkage._runtime._seeds import RandomState, seed_of
 from fastlinkage.tendency._engine import decision_level, read_level
 
 

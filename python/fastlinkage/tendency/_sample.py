@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._distance import warn_out_of_range
-from fastlinkage._inputs import Floats, first, observations, place
-from fastlinkage._limits import Call
-from fastlinkage._options import integer, number, warn
-from fastlinkage._regions import Array, Box, corner, rescale, restore, size_exponent
+from fastlinkage._arguments._arrays import Floats, first, observations, place
+from fastlinkage._distance._pairwise import warn_out_of_range
+from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import integer, number
+from fastlinkage.datasets._regions import Array, Box, corner, rescale, restore, size_exponent
 from fastlinkage.tendency._ties import find_ties, spread
 
 Rows = NDArray[np.intp]

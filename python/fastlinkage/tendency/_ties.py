@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastlinkage._copies import distinct_rows
-from fastlinkage._limits import Call
-from fastlinkage._regions import Array, Box
+from fastlinkage._distance._duplicates import distinct_rows
+from fastlinkage._runtime._limits import Call
+from fastlinkage.datasets._regions import Array, Box
 
 # Without equal rows, a column is left alone until a value equals this many others, on average.
 # A tie among so few moves √m times the dip of m points by about 1/√m.

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastlinkage._regions import Array, Ball, Box, Hull, Region, norms
+from fastlinkage.datasets._regions import Array, Ball, Box, Hull, Region, norms
 from fastlinkage.tendency._sample import Rows, Sample
 
 WindowLike = str | tuple[Any, Any]

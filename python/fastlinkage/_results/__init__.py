@@ -1,0 +1,1 @@
+"""What all results share: the base class, pickling, and what a fit remembers."""
