@@ -20,7 +20,9 @@ pub mod divisive;
 
 pub mod mixture;
 
-pub mod dbscan;
+pub mod density;
+
+pub mod ensemble;
 
 pub mod score;
 

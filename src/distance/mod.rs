@@ -4,6 +4,7 @@
 //! metric, and for a precomputed matrix too.
 
 mod counts;
+mod data;
 mod edits;
 mod finish;
 mod formula;
@@ -21,6 +22,7 @@ mod table;
 mod tile;
 mod transpose;
 
+pub use data::Data;
 pub use edits::Text;
 pub use formula::Lookup;
 pub use frame::Frame;
@@ -29,7 +31,7 @@ pub use metric::{Metric, MetricKind};
 pub use pairwise::{cdist, fill_condensed, nearest_rows, pdist};
 pub use panels::{PANEL, Panels};
 pub use reduce::{first_minimum, squared_distance};
-pub use space::{Arithmetic, Data, SCIPY_ROWS, Space};
+pub use space::{Arithmetic, SCIPY_ROWS, Space};
 pub use square::{to_condensed, to_square};
 pub use table::{Floats, Table};
 pub use tile::{

@@ -23,8 +23,20 @@ struct Preparation<'t, 'a> {
     d: usize,
 }
 
+impl<'a, T: Real> Space<'a, T> {
+    /// The rows of all the tables, one after another. Fails on values that are not finite.
+    pub fn new(
+        ctx: Context<'a>,
+        tables: &[Table<'a>],
+        metric: Metric<'_>,
+        arithmetic: Arithmetic,
+    ) -> Result<Self> {
+        prepare(ctx, tables, metric, arithmetic)
+    }
+}
+
 #[inline(never)] // so that the bindings link to this copy, and do not compile their own
-pub fn prepare<'a, T: Real>(
+fn prepare<'a, T: Real>(
     ctx: Context<'a>,
     tables: &[Table<'a>],
     metric: Metric<'_>,

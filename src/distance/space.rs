@@ -7,10 +7,10 @@
 use std::ops::Range;
 
 use super::counts::Coefficient;
-use super::finish::{Finish, SHRINKAGE};
+use super::finish::Finish;
 use super::formula::{Formula, Lookup};
 use super::tile::{TILE_ROWS, Tile};
-use super::{Matrix, Metric, PANEL, Panels, Table, prepare::prepare};
+use super::{PANEL, Panels};
 use crate::runtime::{Buffer, Context, Error, Real, Result, times_power_of_two};
 
 /// Up to this many rows, results repeat SciPy's to the last bit, and so resolve ties as it does.
@@ -37,62 +37,6 @@ impl Arithmetic {
     }
 }
 
-/// What a method that works under any metric is given.
-#[derive(Clone, Copy)]
-pub enum Data<'a> {
-    Observations(Table<'a>, Metric<'a>),
-    Distances(Matrix<'a>),
-}
-
-impl Data<'_> {
-    pub fn rows(&self) -> usize {
-        match self {
-            Self::Observations(table, _) => table.rows,
-            Self::Distances(matrix) => matrix.rows,
-        }
-    }
-
-    /// The most values in one row of the space. Its rows and its panels each hold that many.
-    pub fn width(&self) -> usize {
-        match self {
-            Self::Observations(table, _) => table.columns + 1,
-            Self::Distances(_) => 1,
-        }
-    }
-
-    /// The space of the data, after checking that every distance is finite and not negative.
-    pub fn space<'s, T: Real>(
-        &'s self,
-        ctx: Context<'s>,
-        arithmetic: Arithmetic,
-    ) -> Result<Space<'s, T>> {
-        match self {
-            Self::Observations(table, metric) => {
-                let space = Space::new(ctx, &[*table], *metric, arithmetic)?;
-                space.require_defined(ctx, table.argument)?;
-                Ok(space)
-            }
-            Self::Distances(matrix) => {
-                matrix.check(ctx)?;
-                Space::of_items(matrix)
-            }
-        }
-    }
-
-    /// The same, but given distances too are scaled down if their sums could overflow.
-    pub fn summable_space<'s>(
-        &'s self,
-        ctx: Context<'s>,
-        arithmetic: Arithmetic,
-    ) -> Result<Space<'s, f64>> {
-        let Self::Distances(matrix) = self else { return self.space(ctx, arithmetic) };
-        let is_huge = matrix.check(ctx)?.greatest > times_power_of_two(f64::MAX, -SHRINKAGE);
-        let (finish, exponent) =
-            if is_huge { (Finish::Shrink, SHRINKAGE) } else { (Finish::Same, 0) };
-        Ok(Space { finish, exponent, ..Space::of_items(matrix)? })
-    }
-}
-
 pub(super) enum Rows<'a, T> {
     Borrowed(&'a [T]),
     Owned(Buffer<T>),
@@ -116,16 +60,6 @@ pub struct Space<'a, T> {
 }
 
 impl<'a, T: Real> Space<'a, T> {
-    /// The rows of all the tables, one after another. Fails on values that are not finite.
-    pub fn new(
-        ctx: Context<'a>,
-        tables: &[Table<'a>],
-        metric: Metric<'_>,
-        arithmetic: Arithmetic,
-    ) -> Result<Self> {
-        prepare(ctx, tables, metric, arithmetic)
-    }
-
     /// The most that so many prepared rows and their panels take.
     pub fn bytes(len: usize, width: usize) -> u64 {
         (len * width * size_of::<T>()) as u64 + Panels::<T>::bytes(len, width)

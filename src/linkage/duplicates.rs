@@ -1,6 +1,6 @@
 //! Equal rows merge first, at height zero, and then count as one row of their joint mass.
 
-use super::passes::Job;
+use super::from_matrix::rounds::Job;
 use crate::distance::Space;
 use crate::mst::Edge;
 use crate::neighbors::NONE;

@@ -10,7 +10,7 @@
 
 use std::ops::Range;
 
-use super::index::Collector;
+use super::collector::Collector;
 use super::partition::{cell_count, partition};
 use super::{NONE, Query, Sites};
 use crate::distance::{PANEL, Panels, dot_products, squared_distance, squared_distances};

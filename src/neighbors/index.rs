@@ -1,8 +1,9 @@
 //! The one interface to both structures. Every answer is exact, and none depends on threads.
 
 use super::cells::Cells;
-use super::kd_tree::KdTree;
-use super::{NONE, Neighbor, Query, Sites, bound, insert, kd_leaves};
+use super::collector::Collector;
+use super::kd_tree::{self, KdTree};
+use super::{NONE, Neighbor, Query, Sites, bound, insert};
 use crate::runtime::{Context, Result, filled, with_capacity};
 
 /// Up to this many columns the tree is faster than the cells, on blobs and on noise.
@@ -12,15 +13,6 @@ const LEAF_COLUMNS: usize = 4;
 /// Queries in one task. For the cells they also share each pass over a cell.
 const TREE_BATCH: usize = 256;
 const CELLS_BATCH: usize = 64;
-
-/// Receives what a search finds for query `q`, and answers with the key from which it wants no more.
-pub(super) trait Collector {
-    /// Whether the limit falls, so that the nearest should be offered first.
-    const NARROWS: bool;
-    fn limit(&self, q: usize) -> f64;
-    fn offer_exact(&mut self, q: usize, id: u32, key: f64) -> f64;
-    fn offer_within(&mut self, q: usize, id: u32, lower: f64, upper: f64) -> f64;
-}
 
 enum Structure {
     Tree(KdTree),
@@ -198,7 +190,7 @@ impl Index {
     ) -> Result<Vec<Neighbor>> {
         match &self.structure {
             Structure::Tree(tree) if self.width <= LEAF_COLUMNS => {
-                kd_leaves::nearest_to_all::<K>(ctx, tree)
+                kd_tree::leaves::nearest_to_all::<K>(ctx, tree)
             }
             _ => self.nearest_to_each(ctx, sites, (sites.count(), K), |id| sites.query(id as u32)),
         }

@@ -3,9 +3,8 @@
 
 mod all_pairs;
 mod cells;
+mod collector;
 mod index;
-mod kd_leaves;
-mod kd_order;
 mod kd_tree;
 mod partition;
 mod shortlist;

@@ -1,11 +1,9 @@
 //! How good a partition is, and how well two agree.
 
-mod cells;
 mod dispersion;
 mod rand_index;
 mod silhouette;
 
-pub use cells::cell_spreads;
 pub use dispersion::{Dispersion, calinski_harabasz, davies_bouldin};
 pub use rand_index::{adjusted_rand, adjusted_rand_matrix, number_labels};
 pub use silhouette::silhouettes;

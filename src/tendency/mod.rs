@@ -3,7 +3,7 @@
 //! A Monte Carlo test measures a thousand small samples, so every kernel takes a batch of them and
 //! gives each a task. The statistics themselves are in Python.
 
-mod cells;
+mod cell_dips;
 mod connect;
 mod dip;
 mod inhibition;
@@ -12,7 +12,7 @@ mod pairs;
 mod samples;
 mod trees;
 
-pub use cells::{CellDips, cell_dips};
+pub use cell_dips::{CellDips, cell_dips};
 pub use connect::{edges_to_connect, random_edges_to_connect};
 pub use inhibition::keep_apart;
 pub use nearest::nearest;

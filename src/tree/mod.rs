@@ -3,18 +3,18 @@
 //! Every reader takes a [`Tree`], which only the validator can make. A row comes after the rows of
 //! its children, so a pass up or down the rows replaces recursion, whatever the tree's depth.
 
+mod checked;
 mod cophenetic;
 mod cut;
-mod dendrogram;
 mod flat;
 mod inconsistency;
 mod leaf_order;
 mod min_plus;
 mod newick;
 
+pub use checked::Tree;
 pub use cophenetic::{cophenet, correlation};
 pub use cut::{Cuts, cut_tree};
-pub use dendrogram::Tree;
 pub use flat::{Criterion, Limit, fcluster};
 pub use inconsistency::inconsistent;
 pub use leaf_order::{optimal_leaf_ordering, reserve_leaf_order};

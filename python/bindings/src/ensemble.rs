@@ -1,7 +1,7 @@
 //! The kernels of `kmh` and `evidence_accumulation`.
 
+use fastlinkage::ensemble;
 use fastlinkage::runtime::Context;
-use fastlinkage::{linkage, score};
 use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
@@ -17,7 +17,8 @@ fn cell_spreads<'py>(
     d: usize,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
     let (x, labels, centers) = (slice(&x)?, slice(&labels)?, slice(&centers)?);
-    Ok(run(&call, |ctx| score::cell_spreads(ctx, x, labels, centers, d))?.into_pyarray(call.py()))
+    Ok(run(&call, |ctx| ensemble::cell_spreads(ctx, x, labels, centers, d))?
+        .into_pyarray(call.py()))
 }
 
 #[pyfunction]
@@ -29,7 +30,7 @@ fn coassociation_linkage<'py>(
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
     let cells = slice(&cells)?;
     let link =
-        |ctx: Context<'_>| linkage::coassociation_linkage(ctx, cells, n_partitions, averages);
+        |ctx: Context<'_>| ensemble::coassociation_linkage(ctx, cells, n_partitions, averages);
     Ok(run(&call, link)?.into_pyarray(call.py()))
 }
 

@@ -6,7 +6,7 @@
 mod arrays;
 mod call;
 mod chunks;
-mod dbscan;
+mod density;
 mod distance;
 mod divisive;
 mod ensemble;
@@ -36,7 +36,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     tree::register(module)?;
     tendency::register(module)?;
     mixture::register(module)?;
-    dbscan::register(module)?;
+    density::register(module)?;
     // PyO3 lists every name in `__all__`, which a private module has no use for.
     module.delattr("__all__")
 }

@@ -5,12 +5,12 @@
 //! merges of the island's own tree, up to its gap, are merges of the whole tree. In many dimensions
 //! this takes three passes over the matrix, where the shortlists alone would take a dozen.
 
-use super::dendrogram::History;
-use super::method::{Method, ease};
-use super::passes::{self, Distances, Job};
-use super::reading::Reading;
-use super::square;
+use super::rounds::{self, Distances, Job};
 use crate::distance::{Matrix, SCIPY_ROWS, pair_count, row_start, split_rows};
+use crate::linkage::conversion::Reading;
+use crate::linkage::dendrogram::History;
+use crate::linkage::method::{Method, ease};
+use crate::linkage::stores::small_square;
 use crate::mst::{Edge, Forest};
 use crate::neighbors::{NONE, Neighbor, Pairs, Ranking, nearest_of_all};
 use crate::runtime::{Buffer, Context, Real, Result, filled, times_power_of_two};
@@ -30,7 +30,7 @@ pub fn bytes<T>(n: usize) -> u64 {
         return 0;
     }
     (pair_count(n) / ROOM * size_of::<T>() + n * (ITEM_BYTES + 64)) as u64
-        + square::bytes(square::MOST_ROWS)
+        + small_square::bytes(small_square::MOST_ROWS)
 }
 
 pub struct Islands {
@@ -103,8 +103,8 @@ impl Islands {
             while let Some(&island) = waiting.peek().filter(|_| need < (n * ITEM_BYTES / 2) as u64)
             {
                 let Some(values) = room.split_off_mut(..pair_count(size(island))) else { break };
-                let algorithm = passes::fastest(whole.method, size(island));
-                need += passes::bytes::<T>(size(island), whole.method, algorithm);
+                let algorithm = rounds::fastest(whole.method, size(island));
+                need += rounds::bytes::<T>(size(island), whole.method, algorithm);
                 wave.push((island, values, Vec::new()));
                 waiting.next();
             }
@@ -161,7 +161,7 @@ fn tree_of<T: Real>(
     )?;
     let mut history = History::new(n)?;
     let masses = items.iter().map(|&item| masses[item as usize]).collect();
-    let job = Job { method, algorithm: passes::fastest(method, n), masses, history: &mut history };
+    let job = Job { method, algorithm: rounds::fastest(method, n), masses, history: &mut history };
     job.on_matrix(ctx, Distances { given: None, values, argument: matrix.argument })?;
     history.make_monotone()?;
     history.merges.sort(ctx)?;

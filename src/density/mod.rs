@@ -4,7 +4,7 @@
 //! everything else. Both decide every pair by the same arithmetic, so they give the same labels.
 
 mod border;
-mod by_cells;
+mod by_grid;
 mod by_search;
 mod components;
 mod grid;
@@ -54,7 +54,7 @@ pub fn dbscan(
     let reach = reach(&space, density.eps)?;
     labels.fill(-1);
     is_core.fill(false);
-    if !by_cells::cluster(ctx, &space, (reach, density), labels, is_core)? {
+    if !by_grid::cluster(ctx, &space, (reach, density), labels, is_core)? {
         by_search::cluster(ctx, &space, (reach, density), labels, is_core)?;
     }
     let (mut numbers, mut count) = (filled(n, NONE)?, 0);

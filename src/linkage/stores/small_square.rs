@@ -8,12 +8,12 @@
 
 use std::ops::Range;
 
-use super::clusters::{AtUnknown, Clusters, Nearest};
-use super::greedy::greedy;
-use super::method::{Algorithm, Merging, Method, ward_as_scipy};
-use super::nn_chain::nn_chain;
-use super::reading::Reading;
 use crate::distance::Matrix;
+use crate::linkage::algorithms::clusters::{AtUnknown, Clusters, Nearest};
+use crate::linkage::algorithms::greedy::greedy;
+use crate::linkage::algorithms::nn_chain::nn_chain;
+use crate::linkage::conversion::Reading;
+use crate::linkage::method::{Algorithm, Merging, Method, ward_as_scipy};
 use crate::mst::Edge;
 use crate::runtime::{Buffer, Context, Lanes, Result, Simd, dispatch};
 

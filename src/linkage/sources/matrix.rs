@@ -3,11 +3,11 @@
 //! For the geometric methods the entries are squared distances between centroids. Their mean over two clusters'
 //! items exceeds the squared distance between the clusters' centroids by the two spreads.
 
-use super::groups::{Groups, Pool, Tally};
-use super::method::{Merging, Method, ease, merged_spread};
-use super::reading::Reading;
-use super::shortlisted::Source;
 use crate::distance::Matrix;
+use crate::linkage::conversion::Reading;
+use crate::linkage::membership::{Groups, Pool, Tally};
+use crate::linkage::method::{Merging, Method, ease, merged_spread};
+use crate::linkage::stores::shortlisted::Source;
 use crate::runtime::{Context, Result, filled};
 
 /// The entries between two clusters of this many items fit the second-level cache.

@@ -1,17 +1,17 @@
 //! The routes from observations: a matrix of all rows, centroids, or members and then a matrix.
 
-use super::blocks::BLOCK;
-use super::centroids::{self, Centroids};
-use super::clusters::{AtUnknown, Clusters};
-use super::greedy::{self, greedy};
-use super::members::{self, Members, store_scaled};
-use super::method::{Algorithm, Method};
-use super::mutual_pairs::{merge_mutual_pairs, mutual_pairs};
-use super::nn_chain::nn_chain;
-use super::passes::{self, Distances, Job};
-use super::route::ADVICE;
-use super::shortlisted::{self, Shortlisted, Source};
+use super::boxes::BLOCK;
 use crate::distance::{Frame, Space, fill_condensed, pair_count};
+use crate::linkage::algorithms::clusters::{AtUnknown, Clusters};
+use crate::linkage::algorithms::greedy::{self, greedy};
+use crate::linkage::algorithms::mutual_pairs::{merge_mutual_pairs, mutual_pairs};
+use crate::linkage::algorithms::nn_chain::nn_chain;
+use crate::linkage::from_matrix::rounds::{self, Distances, Job};
+use crate::linkage::method::{Algorithm, Method};
+use crate::linkage::run::ADVICE;
+use crate::linkage::sources::centroids::{self, Centroids};
+use crate::linkage::sources::points::{self, Members, store_scaled};
+use crate::linkage::stores::shortlisted::{self, Shortlisted, Source};
 use crate::neighbors::Index;
 use crate::runtime::{Buffer, Context, Real, Result};
 
@@ -50,7 +50,7 @@ impl Job<'_> {
     ) -> u64 {
         Space::<f64>::bytes(n, width)
             + matrix_bytes::<T>(n)
-            + passes::bytes::<T>(n, method, algorithm)
+            + rounds::bytes::<T>(n, method, algorithm)
     }
 
     pub fn on_whole_matrix<T: Real>(self, ctx: Context<'_>, space: &Space<'_, f64>) -> Result<()> {
@@ -124,7 +124,7 @@ impl Job<'_> {
 
     /// The need without any matrix. One is added when it fits.
     pub fn members_bytes(n: usize, width: usize) -> u64 {
-        members::bytes(n, width, MEMBERS_LIST)
+        points::bytes(n, width, MEMBERS_LIST)
             + shortlisted::bytes(n, MEMBERS_LIST)
             + greedy::bytes(n)
     }

@@ -2,10 +2,10 @@
 
 use super::dendrogram::{History, dendrogram};
 use super::duplicates::collapse;
+use super::from_matrix::rounds::{self, Distances, Job};
+use super::from_points::stages::matrix_bytes;
 use super::method::{Algorithm, Method};
-use super::observations::matrix_bytes;
-use super::passes::{self, Distances, Job};
-use super::square;
+use super::stores::small_square;
 use crate::distance::{Arithmetic, Data, Matrix, SCIPY_ROWS, pair_count};
 use crate::mst::{self, Edges};
 use crate::runtime::{
@@ -56,7 +56,7 @@ pub fn linkage<T: Real>(
     let Options { method, algorithm, .. } = options;
     let spanning = algorithm.spanning();
     let n = input.rows();
-    let is_tiny = n <= square::MOST_ROWS && spanning != Some(mst::Algorithm::Boruvka);
+    let is_tiny = n <= small_square::MOST_ROWS && spanning != Some(mst::Algorithm::Boruvka);
     let is_single = spanning.is_some() || (method, algorithm) == (Method::Single, Algorithm::Auto);
     let as_prim = Options { algorithm: Algorithm::Prim, ..options };
     let by_tree = is_single && !(is_tiny && ctx.fits(plans(&input, as_prim)[0].bytes));
@@ -123,20 +123,20 @@ fn plans<T: Real>(
     let n = input.rows();
     let or_auto = |auto| if algorithm == Algorithm::Auto { auto } else { algorithm };
     let plan = |route, algorithm, bytes| Plan { route, algorithm, bytes: bytes + output_bytes(n) };
-    let on_matrix = or_auto(passes::fastest(method, n));
+    let on_matrix = or_auto(rounds::fastest(method, n));
     let Input::Data(data @ Data::Observations(table, metric)) = input else {
         let copy = if matches!(input, Input::Scratch(..)) { 0 } else { matrix_bytes::<T>(n) };
         let given = |algorithm| {
-            plan(Route::Given, algorithm, copy + passes::bytes::<T>(n, method, algorithm))
+            plan(Route::Given, algorithm, copy + rounds::bytes::<T>(n, method, algorithm))
         };
-        return [given(on_matrix), given(or_auto(passes::fastest(method, 0)))];
+        return [given(on_matrix), given(or_auto(rounds::fastest(method, 0)))];
     };
     let whole = plan(
         Route::WholeMatrix,
         on_matrix,
         Job::whole_matrix_bytes::<T>(n, data.width(), method, on_matrix),
     );
-    let algorithm = or_auto(passes::fastest(method, usize::MAX));
+    let algorithm = or_auto(rounds::fastest(method, usize::MAX));
     let is_mean = matches!(method, Method::Average | Method::Weighted);
     let lean = if method.is_geometric() || (is_mean && metric.kind.is_quadratic()) {
         plan(Route::Centroids, algorithm, Job::centroids_bytes(n, table.columns, method))

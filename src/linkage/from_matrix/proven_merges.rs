@@ -1,14 +1,14 @@
 //! The merges of one pass over a matrix: those that its shortlists prove, or else its islands.
 
-use super::clusters::{AtUnknown, Clusters};
-use super::entries::Entries;
-use super::greedy::greedy;
-use super::groups::Groups;
 use super::islands::{Islands, Whole};
-use super::item_lists::ItemLists;
-use super::method::Merging;
-use super::mutual_pairs::merge_mutual_pairs;
-use super::shortlisted::{Shortlisted, Source};
+use crate::linkage::algorithms::clusters::{AtUnknown, Clusters};
+use crate::linkage::algorithms::greedy::greedy;
+use crate::linkage::algorithms::mutual_pairs::merge_mutual_pairs;
+use crate::linkage::membership::Groups;
+use crate::linkage::method::Merging;
+use crate::linkage::sources::matrix::Entries;
+use crate::linkage::stores::item_lists::ItemLists;
+use crate::linkage::stores::shortlisted::{Shortlisted, Source};
 use crate::mst::Edge;
 use crate::neighbors::Neighbor;
 use crate::runtime::{Context, Real, Result};

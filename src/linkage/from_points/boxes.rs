@@ -7,11 +7,11 @@
 
 use std::ops::Range;
 
-use super::centroids::Centroids;
-use super::clusters::Clusters;
-use super::mutual_pairs::merge_mutual_pairs;
-use super::passes::Job;
-use super::shortlisted::{Shortlisted, mass_range};
+use crate::linkage::algorithms::clusters::Clusters;
+use crate::linkage::algorithms::mutual_pairs::merge_mutual_pairs;
+use crate::linkage::from_matrix::rounds::Job;
+use crate::linkage::sources::centroids::Centroids;
+use crate::linkage::stores::shortlisted::{Shortlisted, mass_range};
 use crate::neighbors::Neighbor;
 use crate::runtime::{Context, Result, filled};
 

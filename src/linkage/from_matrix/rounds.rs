@@ -6,20 +6,20 @@
 //!
 //! The other algorithms, and these once their yield drops, update one copy in place.
 
-use super::clusters::{AtUnknown, Clusters};
 use super::contraction::{self, Contraction};
-use super::dendrogram::History;
-use super::greedy::{self, greedy};
-use super::groups::{Groups, Pool};
 use super::islands::{self, Whole};
-use super::method::{Algorithm, Method, ease};
-use super::nn_chain::nn_chain;
-use super::reading::Reading;
-use super::shortlisted;
-use super::square;
-use super::stored::{self, Stored};
-use super::sweep::{Merged, merged};
+use super::proven_merges::{Merged, merged};
 use crate::distance::{Extremes, Matrix, SCIPY_ROWS, pair_count};
+use crate::linkage::algorithms::clusters::{AtUnknown, Clusters};
+use crate::linkage::algorithms::greedy::{self, greedy};
+use crate::linkage::algorithms::nn_chain::nn_chain;
+use crate::linkage::conversion::Reading;
+use crate::linkage::dendrogram::History;
+use crate::linkage::membership::{Groups, Pool};
+use crate::linkage::method::{Algorithm, Method, ease};
+use crate::linkage::stores::condensed::{self, Stored};
+use crate::linkage::stores::shortlisted;
+use crate::linkage::stores::small_square;
 use crate::neighbors::{Neighbor, Pairs, Ranking, nearest_of_all};
 use crate::runtime::{Context, Real, Result, filled};
 
@@ -32,7 +32,11 @@ const LEAST_CONTRACTED: usize = 24;
 
 /// The need beside the matrix.
 pub fn bytes<T>(n: usize, method: Method, algorithm: Algorithm) -> u64 {
-    let store = if n <= square::MOST_ROWS { square::bytes(n) } else { stored::bytes::<T>(n) };
+    let store = if n <= small_square::MOST_ROWS {
+        small_square::bytes(n)
+    } else {
+        condensed::bytes::<T>(n)
+    };
     let in_place = store + if algorithm == Algorithm::Greedy { greedy::bytes(n) } else { 0 };
     let passes = shortlisted::bytes(n, LIST_LENGTH)
         + Groups::bytes(n)
@@ -110,9 +114,9 @@ impl Job<'_> {
 
         let (n, eases) = (self.masses.len(), self.eases());
         let height = |key: f64| if squares { key.sqrt() } else { key };
-        if n <= square::MOST_ROWS {
+        if n <= small_square::MOST_ROWS {
             let entries = (&distances.matrix(n), reading, eases.as_deref());
-            let merges = square::merge_all(
+            let merges = small_square::merge_all(
                 ctx,
                 entries,
                 (self.method, self.algorithm, is_scipys),
@@ -163,7 +167,7 @@ impl Job<'_> {
             let n = self.masses.len();
             if n == 1
                 || (before - n) * LEAST_YIELD < before
-                || (n..before).contains(&square::MOST_ROWS)
+                || (n..before).contains(&small_square::MOST_ROWS)
             {
                 // Taking off the spreads can leave a zero slightly negative.
                 return Ok(reading.forgiving(self.method.is_geometric()));

@@ -7,11 +7,11 @@
 
 use std::collections::HashMap;
 
-use super::clusters::Clusters;
-use super::dendrogram::{History, dendrogram};
-use super::method::{Merging, Method};
-use super::mutual_pairs::mutual_pairs;
-use super::shortlisted::{self, Receive, Shortlisted, Source};
+use crate::linkage::algorithms::clusters::Clusters;
+use crate::linkage::algorithms::mutual_pairs::mutual_pairs;
+use crate::linkage::dendrogram::{History, dendrogram};
+use crate::linkage::method::{Merging, Method};
+use crate::linkage::stores::shortlisted::{self, Receive, Shortlisted, Source};
 use crate::mst::{Edge, Edges, kruskal};
 use crate::neighbors::{NONE, Neighbor, insert};
 use crate::runtime::{Context, Result, filled};

@@ -2,7 +2,7 @@
 //!
 //! Every cut falls on a power of two, so each aligned run of 2^k points is a box of the tree.
 
-use super::Sites;
+use crate::neighbors::Sites;
 use crate::runtime::{Context, Result, with_capacity};
 
 /// Points that choose the widest column.

@@ -6,9 +6,9 @@
 //! and into the rows of the earlier clusters. A new row never reaches an old row that is still to
 //! be read, so the new matrix may overwrite the old.
 
-use super::groups::{Listing, Pool};
-use super::reading::Reading;
 use crate::distance::{Matrix, pair_count, row_start, split_rows};
+use crate::linkage::conversion::Reading;
+use crate::linkage::membership::{Listing, Pool};
 use crate::runtime::{Buffer, Context, Real, Result, prefetch};
 
 /// Columns that are pooled at a time, within the first-level cache.

@@ -9,8 +9,8 @@
 //! Without reducibility a list speaks only for the clusters that were there when it was made, and a
 //! merged cluster starts with none.
 
-use super::clusters::{Clusters, Nearest};
-use super::method::{Merging, Method};
+use crate::linkage::algorithms::clusters::{Clusters, Nearest};
+use crate::linkage::method::{Merging, Method};
 use crate::mst::{Edge, Forest};
 use crate::neighbors::{NONE, Neighbor, bound};
 use crate::runtime::{Context, Error, Result, filled, with_capacity};

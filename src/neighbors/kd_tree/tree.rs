@@ -5,8 +5,9 @@
 //! applied to those, is a lower bound on every key inside, and stays one after rounding because each
 //! operation is monotone. A search costs O(log n) in few dimensions.
 
-use super::index::Collector;
-use super::{NONE, Query, Sites, kd_order};
+use super::order;
+use crate::neighbors::collector::Collector;
+use crate::neighbors::{NONE, Query, Sites};
 use crate::runtime::{Buffer, Context, Lanes, Mask, Result, Simd, dispatch};
 
 pub const FAN: usize = 16;
@@ -41,7 +42,7 @@ impl KdTree {
     }
 
     pub fn new(ctx: Context<'_>, sites: Sites<'_>, mut ids: Vec<u32>) -> Result<Self> {
-        kd_order::sort(ctx, sites, &mut ids, FAN)?;
+        order::sort(ctx, sites, &mut ids, FAN)?;
         let (width, lines) = (sites.width, LOW + sites.width);
         let mut nodes = ids.len().div_ceil(FAN).max(1);
         let mut leaves = Buffer::<Line>::zeroed(nodes * lines)?;

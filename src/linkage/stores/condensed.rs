@@ -4,9 +4,9 @@
 //! are held as whole rows, on which searches and updates are plain vector loops. A merged row goes
 //! back to the matrix only when it is evicted, so a cluster that keeps growing never does.
 
-use super::clusters::{Clusters, Nearest};
-use super::method::{Merging, Method, ward_as_scipy};
 use crate::distance::{first_minimum, row_start, split_rows};
+use crate::linkage::algorithms::clusters::{Clusters, Nearest};
+use crate::linkage::method::{Merging, Method, ward_as_scipy};
 use crate::mst::Edge;
 use crate::runtime::{
     Context, Lanes, Real, Result, Simd, dispatch, filled, for_vectors, prefetch, with_capacity,

@@ -7,9 +7,9 @@
 
 use std::ops::Range;
 
-use super::method::{Merging, Method, ease, merged_spread};
-use super::shortlisted::{Receive, Source};
 use crate::distance::squared_distance;
+use crate::linkage::method::{Merging, Method, ease, merged_spread};
+use crate::linkage::stores::shortlisted::{Receive, Source};
 use crate::neighbors::{Index, Sites};
 use crate::runtime::{Buffer, Context, Result, filled, with_capacity};
 

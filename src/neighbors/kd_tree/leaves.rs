@@ -4,8 +4,8 @@
 //! without a branch. A node is opened only if one of them needs it, so an outlier costs no more here
 //! than in a search of its own. The sites must have no spreads or eases.
 
-use super::kd_tree::{FAN, GROUP, KdTree, LOW, Line, MOST_LEVELS, SPREAD, below, least_of};
-use super::{NONE, Neighbor};
+use super::tree::{FAN, GROUP, KdTree, LOW, Line, MOST_LEVELS, SPREAD, below, least_of};
+use crate::neighbors::{NONE, Neighbor};
 use crate::runtime::{Context, Lanes, Result, Simd, dispatch, filled};
 
 const TASK_LEAVES: usize = 16;

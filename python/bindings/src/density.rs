@@ -1,6 +1,6 @@
 //! `dbscan`, its `predict`, and `k_distances`.
 
-use fastlinkage::dbscan::{self as core, Density};
+use fastlinkage::density::{self as core, Density};
 use pyo3::prelude::*;
 
 use crate::arrays::{FloatArray, Input, Output, PyData, PyMetric, optional_slice, slice_mut};

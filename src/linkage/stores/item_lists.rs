@@ -5,11 +5,11 @@
 //! cluster's items bound its key to every other cluster from below, and only the best few are
 //! measured. The bounds hold until the spreads have grown to their size, and then the pass ends.
 
-use super::clusters::{Clusters, Nearest};
-use super::entries::Entries;
-use super::method::Merging;
 use super::shortlisted::Source;
 use crate::distance::first_minimum;
+use crate::linkage::algorithms::clusters::{Clusters, Nearest};
+use crate::linkage::method::Merging;
+use crate::linkage::sources::matrix::Entries;
 use crate::mst::Edge;
 use crate::neighbors::{Neighbor, bound};
 use crate::runtime::{Context, Result, filled, with_capacity};

@@ -7,7 +7,7 @@
 
 use super::clusters::{AtUnknown, Clusters};
 use super::nn_chain::nn_chain;
-use super::shortlisted::{Shortlisted, Source};
+use crate::linkage::stores::shortlisted::{Shortlisted, Source};
 use crate::runtime::{Context, Result};
 
 /// A search on its own costs about as much as this many in a batch, per merge that it leads to.

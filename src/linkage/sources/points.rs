@@ -11,10 +11,10 @@
 use std::ops::Range;
 
 use super::centroids::{self, Centroids};
-use super::groups::{Groups, Listing, Pool, Tally};
-use super::method::{Merging, Method};
-use super::shortlisted::{INEXACT, Receive, Source};
 use crate::distance::{PANEL, Panels, Space, pair_count, row_start, squared_distance};
+use crate::linkage::membership::{Groups, Listing, Pool, Tally};
+use crate::linkage::method::{Merging, Method};
+use crate::linkage::stores::shortlisted::{INEXACT, Receive, Source};
 use crate::neighbors::{Index, NONE, Neighbor, Sites, bound, insert};
 use crate::runtime::{Buffer, Context, Real, Result, filled, times_power_of_two};
 

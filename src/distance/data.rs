@@ -1,0 +1,60 @@
+//! The input of a method that works under any metric: rows with a metric, or their distances.
+
+use super::finish::{Finish, SHRINKAGE};
+use super::{Arithmetic, Matrix, Metric, Space, Table};
+use crate::runtime::{Context, Real, Result, times_power_of_two};
+
+#[derive(Clone, Copy)]
+pub enum Data<'a> {
+    Observations(Table<'a>, Metric<'a>),
+    Distances(Matrix<'a>),
+}
+
+impl Data<'_> {
+    pub fn rows(&self) -> usize {
+        match self {
+            Self::Observations(table, _) => table.rows,
+            Self::Distances(matrix) => matrix.rows,
+        }
+    }
+
+    /// The most values in one row of the space. Its rows and its panels each hold that many.
+    pub fn width(&self) -> usize {
+        match self {
+            Self::Observations(table, _) => table.columns + 1,
+            Self::Distances(_) => 1,
+        }
+    }
+
+    /// The space of the data, after checking that every distance is finite and not negative.
+    pub fn space<'s, T: Real>(
+        &'s self,
+        ctx: Context<'s>,
+        arithmetic: Arithmetic,
+    ) -> Result<Space<'s, T>> {
+        match self {
+            Self::Observations(table, metric) => {
+                let space = Space::new(ctx, &[*table], *metric, arithmetic)?;
+                space.require_defined(ctx, table.argument)?;
+                Ok(space)
+            }
+            Self::Distances(matrix) => {
+                matrix.check(ctx)?;
+                Space::of_items(matrix)
+            }
+        }
+    }
+
+    /// The same, but given distances too are scaled down if their sums could overflow.
+    pub fn summable_space<'s>(
+        &'s self,
+        ctx: Context<'s>,
+        arithmetic: Arithmetic,
+    ) -> Result<Space<'s, f64>> {
+        let Self::Distances(matrix) = self else { return self.space(ctx, arithmetic) };
+        let is_huge = matrix.check(ctx)?.greatest > times_power_of_two(f64::MAX, -SHRINKAGE);
+        let (finish, exponent) =
+            if is_huge { (Finish::Shrink, SHRINKAGE) } else { (Finish::Same, 0) };
+        Ok(Space { finish, exponent, ..Space::of_items(matrix)? })
+    }
+}

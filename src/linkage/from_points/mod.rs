@@ -1,0 +1,4 @@
+//! Linkage on observations.
+
+pub mod boxes;
+pub mod stages;

@@ -1,0 +1,5 @@
+//! Where a shortlist comes from. Each source implements `Source`, for the `Shortlisted` store.
+
+pub mod centroids;
+pub mod matrix;
+pub mod points;
