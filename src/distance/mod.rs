@@ -15,9 +15,11 @@ mod metric;
 mod pairwise;
 mod panels;
 mod prepare;
+mod product;
 mod reduce;
 mod space;
 mod square;
+mod sweeper;
 mod table;
 mod tile;
 mod transpose;
@@ -28,11 +30,13 @@ pub use formula::Lookup;
 pub use frame::Frame;
 pub use matrix::{Extremes, Matrix, pair_count, row_start, split_rows};
 pub use metric::{Metric, MetricKind};
-pub use pairwise::{cdist, fill_condensed, nearest_rows, pdist};
+pub use pairwise::{cdist, fill_condensed, nearest_rows, pdist, sweep_condensed};
 pub use panels::{PANEL, Panels};
+pub use product::{BAND, Strips};
 pub use reduce::{first_minimum, squared_distance};
 pub use space::{Arithmetic, SCIPY_ROWS, Space};
 pub use square::{to_condensed, to_square};
+pub use sweeper::Sweeper;
 pub use table::{Floats, Table};
 pub use tile::{
     absolute_distances, dot_products, least_sums, periodic_squared_distances, squared_distances,

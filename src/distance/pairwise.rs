@@ -1,21 +1,44 @@
-//! `pdist` and `cdist`: the tile kernel with a consumer that stores.
+//! `pdist` and `cdist`: a sweep with a consumer that stores.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::product::{FEW_ROWS, distances_of_few};
+use super::sweeper::wide_form;
 use super::{
-    Arithmetic, Metric, PANEL, Panels, SCIPY_ROWS, Space, Table, first_minimum, pair_count,
-    row_start, split_rows,
+    Arithmetic, Metric, Panels, Space, Sweeper, Table, first_minimum, pair_count, row_start,
+    split_rows,
 };
 use crate::runtime::{Context, Error, Real, Result};
 
-/// Rows in one task.
+/// Rows in one task of a search, and columns of the result in one task of `cdist`.
 const TASK_ROWS: usize = 64;
+const TASK_POINTS: usize = 2048;
 const ADVICE: &str = "pass dtype=float32, or fewer rows or columns at a time";
 
 /// SciPy's way applies weights after the differences are taken, where they cost no digits.
 fn arithmetic(rows: usize, metric: Metric<'_>) -> Arithmetic {
     let is_weighted = metric.weights.or(metric.deviations).is_some() && metric.whitening.is_none();
     if is_weighted { Arithmetic::AsScipy } else { Arithmetic::for_rows(rows) }
+}
+
+/// Runs `job` on the rows of the tables, of which those from `first_point` on are the points. A
+/// copy of them is made only if the metric needs one, and then takes `need` bytes.
+fn with_sweeper<T: Real>(
+    ctx: Context<'_>,
+    (tables, first_point): (&[Table<'_>], usize),
+    (metric, arithmetic): (Metric<'_>, Arithmetic),
+    need: u64,
+    job: impl FnOnce(&Sweeper<'_, T>) -> Result<bool>,
+) -> Result<bool> {
+    let len = tables.iter().map(|table| table.rows).sum();
+    let lean = Sweeper::<T>::lean_bytes(len, tables[0].columns).min(need);
+    ctx.reserve(if ctx.fits(lean) { lean } else { need }, ADVICE)?;
+    if let Some(sweeper) = Sweeper::of_tables(ctx, tables, metric, arithmetic, None)? {
+        return job(&sweeper);
+    }
+    ctx.reserve(need, ADVICE)?;
+    let space = Space::new(ctx, tables, metric, arithmetic)?;
+    job(&Sweeper::of_space(ctx, &space, None, first_point)?)
 }
 
 /// Fills the condensed vector `out`. Returns whether `T` could hold every distance.
@@ -25,12 +48,13 @@ pub fn pdist<T: Real>(
     metric: Metric<'_>,
     out: &mut [T],
 ) -> Result<bool> {
-    ctx.reserve(Space::<T>::bytes(table.rows, table.columns + 1), ADVICE)?;
-    let space = Space::new(ctx, &[table], metric, arithmetic(table.rows, metric))?;
-    let in_range = AtomicBool::new(true);
-    ctx.stage(1.0, out.len());
-    fill_condensed(ctx, &space, out, &|keys, out| store(&space, keys, out, &in_range))?;
-    Ok(in_range.into_inner())
+    let need = Space::<T>::bytes(table.rows, table.columns + 1);
+    with_sweeper(ctx, (&[table], 0), (metric, arithmetic(table.rows, metric)), need, |sweeper| {
+        let in_range = AtomicBool::new(true);
+        ctx.stage(1.0, out.len());
+        sweep_condensed(ctx, sweeper, out, &|keys, out| store(sweeper, keys, out, &in_range))?;
+        Ok(in_range.into_inner())
+    })
 }
 
 /// Receives a run of keys, and writes what is stored for them.
@@ -43,25 +67,25 @@ pub fn fill_condensed<T: Real, U: Real>(
     out: &mut [U],
     store: Store<'_, T, U>,
 ) -> Result<()> {
-    let n = space.len();
-    let ctx = ctx.for_work(pair_count(n).saturating_mul(space.cost()));
-    let panels = space.pack(ctx, n, |at| at)?;
-    // The system zeroes each new page through the cache. Narrow rows cost little to read again, so
-    // a few at a time fill that page before it is evicted.
-    let swept =
-        if n <= SCIPY_ROWS { PANEL } else { space.width().clamp(1, TASK_ROWS).next_multiple_of(8) };
-    ctx.for_items(split_rows(out, n, 0..n, TASK_ROWS), |(part, out)| {
-        for start in part.clone().step_by(swept) {
-            let rows: Vec<_> = (start..part.end.min(start + swept)).map(|i| space.row(i)).collect();
-            space.sweep(ctx, &rows, &panels, start + 1..n, &mut |r, first, keys| {
-                let i = start + r;
-                let skipped = (i + 1).saturating_sub(first);
-                let Some(keys) = keys.get_mut(skipped..) else { return };
-                let at = row_start(n, i) - row_start(n, part.start) + first + skipped - i - 1;
-                let out = &mut out[at..at + keys.len()];
-                store(keys, out);
-            })?;
-        }
+    sweep_condensed(ctx, &Sweeper::of_space(ctx, space, None, 0)?, out, store)
+}
+
+/// The same, for the places of a sweeper.
+pub fn sweep_condensed<T: Real, U: Real>(
+    ctx: Context<'_>,
+    sweeper: &Sweeper<'_, T>,
+    out: &mut [U],
+    store: Store<'_, T, U>,
+) -> Result<()> {
+    let n = sweeper.len();
+    let ctx = ctx.for_work(pair_count(n).saturating_mul(sweeper.cost()));
+    ctx.for_items(split_rows(out, n, 0..n, sweeper.task_rows(n)), |(rows, out)| {
+        let base = row_start(n, rows.start);
+        sweeper.sweep_onward(ctx, rows, &mut |i, first, keys| {
+            let at = row_start(n, i) - base + first - i - 1;
+            let out = &mut out[at..at + keys.len()];
+            store(keys, out);
+        })?;
         ctx.advance(out.len());
         Ok(())
     })
@@ -75,23 +99,42 @@ pub fn cdist<T: Real>(
     metric: Metric<'_>,
     out: &mut [T],
 ) -> Result<bool> {
-    ctx.reserve(Panels::<T>::bytes(a.rows + 2 * b.rows, a.columns + 1), ADVICE)?;
-    let space = Space::new(ctx, &[a, b], metric, arithmetic(a.rows.max(b.rows), metric))?;
-    let ctx = ctx.for_work(out.len().saturating_mul(space.cost()));
-    let panels = space.pack(ctx, b.rows, |at| a.rows + at)?;
-    let in_range = AtomicBool::new(true);
-    ctx.stage(1.0, a.rows);
-    let step = TASK_ROWS.min(a.rows.div_ceil(8)).max(1);
-    ctx.for_items(out.chunks_mut(step * b.rows.max(1)).enumerate(), |(part, out)| {
-        let rows: Vec<_> = (0..out.len() / b.rows).map(|r| space.row(part * step + r)).collect();
-        space.sweep(ctx, &rows, &panels, 0..b.rows, &mut |r, first, keys| {
-            let out = &mut out[r * b.rows + first..][..keys.len()];
-            store(&space, keys, out, &in_range);
+    let arithmetic = arithmetic(a.rows.max(b.rows), metric);
+    let is_few = (1..=FEW_ROWS).contains(&a.rows.min(b.rows)) && arithmetic == Arithmetic::Fastest;
+    if let Some(form) = wide_form(metric, a.columns).filter(|_| is_few) {
+        ctx.reserve((8 * FEW_ROWS * a.columns) as u64, ADVICE)?;
+        if distances_of_few(ctx, [a, b], form, out)? {
+            return Ok(true);
+        }
+    }
+    let need = Panels::<T>::bytes(a.rows + 2 * b.rows, a.columns + 1);
+    with_sweeper(ctx, (&[a, b], a.rows), (metric, arithmetic), need, |sweeper| {
+        // A task is a block of `out`. Few rows are shared among the threads by their columns.
+        let height = sweeper.task_rows(if b.rows > TASK_POINTS { usize::MAX / 2 } else { a.rows });
+        let breadth = if a.rows > 32 * height { b.rows.max(1) } else { TASK_POINTS };
+        let blocks = out.chunks_mut(height * b.rows.max(1)).enumerate().flat_map(|(band, out)| {
+            let mut rows: Vec<_> =
+                out.chunks_mut(b.rows).map(|row| row.chunks_mut(breadth)).collect();
+            (0..b.rows).step_by(breadth).map(move |left| {
+                let pieces: Vec<_> = rows.iter_mut().filter_map(Iterator::next).collect();
+                (band * height, a.rows + left, pieces)
+            })
+        });
+        let in_range = AtomicBool::new(true);
+        ctx.stage(1.0, a.rows * b.rows);
+        let ctx = ctx.for_work((a.rows * b.rows).saturating_mul(sweeper.cost()));
+        ctx.for_items(blocks, |(top, left, mut pieces)| {
+            let (rows, points) = (top..top + pieces.len(), left..left + pieces[0].len());
+            let size = rows.len() * points.len();
+            sweeper.sweep(ctx, rows, points, &mut |row, first, keys| {
+                let out = &mut pieces[row - top][first - left..][..keys.len()];
+                store(sweeper, keys, out, &in_range);
+            })?;
+            ctx.advance(size);
+            Ok(())
         })?;
-        ctx.advance(rows.len());
-        Ok(())
-    })?;
-    Ok(in_range.into_inner())
+        Ok(in_range.into_inner())
+    })
 }
 
 /// Writes for each row of `a` its first nearest row of `b`.
@@ -133,13 +176,13 @@ pub fn nearest_rows(
     })
 }
 
-fn store<T: Real>(space: &Space<'_, T>, keys: &mut [T], out: &mut [T], in_range: &AtomicBool) {
-    if space.exponent() == 0 {
-        return space.finish_into(keys, out);
+fn store<T: Real>(sweeper: &Sweeper<'_, T>, keys: &mut [T], out: &mut [T], in_range: &AtomicBool) {
+    if sweeper.exponent() == 0 {
+        return sweeper.finish_into(keys, out);
     }
-    space.finish(keys);
+    sweeper.finish(keys);
     for (out, &distance) in out.iter_mut().zip(&*keys) {
-        *out = T::from_f64(space.to_caller(distance.to_f64()));
+        *out = T::from_f64(sweeper.to_caller(distance.to_f64()));
         if *out != distance && (*out == T::ZERO || *out == T::INFINITY) {
             in_range.store(false, Relaxed);
         }

@@ -62,7 +62,7 @@ impl<T: Real> Panels<T> {
     /// Sets the first points to these rows, of which there are at most a panel. The rest of the
     /// first panel may change.
     pub fn set_first(&mut self, rows: &[&[T]]) {
-        transpose(rows, &mut self.values.as_chunks_mut().0[..self.width]);
+        transpose(rows, &mut self.values.as_chunks_mut::<PANEL>().0[..self.width]);
     }
 
     /// The panel that holds point `at`: a line of 32 values for each column.

@@ -1,29 +1,28 @@
-//! Rows into one panel, by shuffling square blocks in registers.
+//! Rows into one panel or strip, by shuffling square blocks in registers.
 //!
 //! A method that gathers scattered rows for every tile would otherwise spend longer on single
 //! loads and stores than on its distances.
 
-use super::PANEL;
 use crate::runtime::Real;
 
 /// Writes `rows[r][c]` to `lines[c][r]`. The lanes beyond the rows may get copies of one of them.
-pub fn transpose<T: Real>(rows: &[&[T]], lines: &mut [[T; PANEL]]) {
+pub fn transpose<T: Real, const W: usize>(rows: &[&[T]], lines: &mut [[T; W]]) {
     let done = shuffle_blocks(rows, lines);
     for (column, line) in lines.iter_mut().enumerate().skip(done) {
-        for r in 0..rows.len().min(PANEL) {
+        for r in 0..rows.len().min(W) {
             line[r] = rows[r][column];
         }
     }
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-fn shuffle_blocks<T: Real>(_: &[&[T]], _: &mut [[T; PANEL]]) -> usize {
+fn shuffle_blocks<T: Real, const W: usize>(_: &[&[T]], _: &mut [[T; W]]) -> usize {
     0
 }
 
 /// Transposes the columns that make whole blocks, and counts them.
 #[cfg(target_arch = "x86_64")]
-fn shuffle_blocks<T: Real>(rows: &[&[T]], lines: &mut [[T; PANEL]]) -> usize {
+fn shuffle_blocks<T: Real, const W: usize>(rows: &[&[T]], lines: &mut [[T; W]]) -> usize {
     use crate::runtime::Level;
     let simd = match Level::current() {
         _ if size_of::<T>() * lines.len() < 32 => return 0,
@@ -34,8 +33,8 @@ fn shuffle_blocks<T: Real>(rows: &[&[T]], lines: &mut [[T; PANEL]]) -> usize {
     simd.vectorize(
         #[inline(always)]
         || match T::BITS {
-            64 => x86::blocks::<T, 4>(simd, rows, lines),
-            _ => x86::blocks::<T, 8>(simd, rows, lines),
+            64 => x86::blocks::<T, 4, W>(simd, rows, lines),
+            _ => x86::blocks::<T, 8, W>(simd, rows, lines),
         },
     )
 }
@@ -47,17 +46,17 @@ mod x86 {
     use bytemuck::{cast, cast_slice, cast_slice_mut, pod_read_unaligned};
     use pulp::x86::V3;
 
-    use super::{PANEL, Real};
+    use super::Real;
 
     /// `N` values fill a vector of 256 bits.
     #[inline(always)]
-    pub fn blocks<T: Real, const N: usize>(
+    pub fn blocks<T: Real, const N: usize, const W: usize>(
         simd: V3,
         rows: &[&[T]],
-        lines: &mut [[T; PANEL]],
+        lines: &mut [[T; W]],
     ) -> usize {
         let (avx, groups) = (simd.avx, lines.as_chunks_mut::<N>().0);
-        for first in (0..rows.len().min(PANEL)).step_by(N) {
+        for first in (0..rows.len().min(W)).step_by(N) {
             let mut sources: [&[[T; N]]; N] = [&[]; N];
             for r in 0..N {
                 sources[r] = &rows[(first + r).min(rows.len() - 1)].as_chunks().0[..groups.len()];
@@ -97,6 +96,7 @@ mod x86 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::distance::PANEL;
 
     fn check<T: Real>(count: usize, width: usize) {
         let values: Vec<T> = (0..count * width).map(|at| T::from_f64(at as f64)).collect();
