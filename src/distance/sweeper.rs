@@ -235,7 +235,9 @@ mod tests {
     fn check(values: &[f64], width: usize, arithmetic: Arithmetic, tolerance: f64) -> bool {
         let (call, metric) = (Call::default(), Metric::from(MetricKind::SqEuclidean));
         let (ctx, table) = (call.context(), Table::new("X", values, width));
-        let Some(sweeper) = Sweeper::<f64>::of_tables(ctx, &[table], metric, arithmetic, None).unwrap() else {
+        let Some(sweeper) =
+            Sweeper::<f64>::of_tables(ctx, &[table], metric, arithmetic, None).unwrap()
+        else {
             return false;
         };
         let mut next: Vec<usize> = (1..=ROWS).collect();
@@ -273,7 +275,8 @@ mod tests {
 
     #[test]
     fn bytes_have_exact_products() {
-        let extremes: Vec<_> = noise(700).iter().map(|&x| if x < 0.0 { 0.0 } else { 255.0 }).collect();
+        let extremes: Vec<_> =
+            noise(700).iter().map(|&x| if x < 0.0 { 0.0 } else { 255.0 }).collect();
         assert!(check(&extremes, 700, Arithmetic::AsScipy, 0.0));
         let larger: Vec<_> = extremes.iter().map(|x| x * 1001.0).collect();
         assert!(check(&larger, 700, Arithmetic::Fastest, 0.0));

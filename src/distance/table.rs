@@ -53,13 +53,13 @@ impl<'a> Floats<'a> {
     pub fn map_into<T: Real>(self, out: &mut [T], map: impl Fn(f64) -> f64) {
         match self {
             Self::F32(values) => {
-                for (out, &value) in out.iter_mut().zip(values) {
-                    *out = T::from_f64(map(f64::from(value)));
+                for k in 0..out.len().min(values.len()) {
+                    out[k] = T::from_f64(map(f64::from(values[k])));
                 }
             }
             Self::F64(values) => {
-                for (out, &value) in out.iter_mut().zip(values) {
-                    *out = T::from_f64(map(value));
+                for k in 0..out.len().min(values.len()) {
+                    out[k] = T::from_f64(map(values[k]));
                 }
             }
         }
@@ -121,10 +121,12 @@ impl<'a> Table<'a> {
         for start in (rows.start * self.columns..end).step_by(width) {
             let values = &mut values[..width.min(end - start)];
             self.values.slice(start..start + values.len()).map_into(values, |x| x);
-            for ((&x, low), high) in values.iter().zip(&mut low).zip(&mut high) {
+            let (low, high) = (&mut low[..values.len()], &mut high[..values.len()]);
+            for k in 0..values.len() {
+                let x = values[k];
                 finite &= x.abs() < f64::INFINITY;
-                *low = if x < *low { x } else { *low };
-                *high = if x > *high { x } else { *high };
+                low[k] = if x < low[k] { x } else { low[k] };
+                high[k] = if x > high[k] { x } else { high[k] };
             }
         }
         low.truncate(width / d * self.columns);

@@ -49,7 +49,8 @@ pub fn distances_of_few<T: Real>(
                 if !measure(simd, &many, first + at, &rows, &mut row, &mut keys) {
                     break 'rows false;
                 }
-                for (r, &key) in keys[..few.len].iter().enumerate() {
+                for r in 0..few.len {
+                    let key = keys[r];
                     let out = if are_rows_few { &mut pieces[r][at] } else { &mut pieces[0][at * few.len + r] };
                     *out = T::from_f64(finish.of(key));
                     if key > 0.0 && !(T::ZERO < *out && *out < T::INFINITY) {
@@ -81,9 +82,10 @@ fn measure<S: Simd>(
         many.prefetch(ahead, 0..many.width);
     }
     let mut is_sound = many.read(simd, place, row).is_some();
-    for (other, key) in rows.chunks_exact(many.width).zip(keys) {
-        *key = squared_gap(simd, other, row);
-        is_sound &= is_ordinary(*key) || (*key == 0.0 && other == row);
+    for r in 0..rows.len() / many.width {
+        let other = &rows[r * many.width..][..many.width];
+        keys[r] = squared_gap(simd, other, row);
+        is_sound &= is_ordinary(keys[r]) || (keys[r] == 0.0 && other == row);
     }
     is_sound
 }

@@ -132,22 +132,31 @@ impl<T: Real, U: Real> Band<'_, T, U> {
         for column in columns / UNROLLED * UNROLLED..columns {
             add_column!(column);
         }
-        // No branch may come between the sums and their stores, or they are kept in memory.
-        let out = &mut self.out[first..][..(BAND - 1) * self.stride + V * lanes];
-        let mut finished = [[zero; V]; BAND];
-        for r in 0..BAND {
-            finished[r] = sums[r];
-        }
+        let (stride, adds) = (self.stride, self.adds);
+        let out = &mut self.out[first..][..(BAND - 1) * stride + V * lanes];
         for r in 0..BAND {
             for v in 0..V {
-                let out = &mut out[r * self.stride + v * lanes..][..lanes];
-                let sums = finished[r][v];
-                for (out, sum) in out.iter_mut().zip(sums.as_slice()) {
-                    *out = if self.adds { *out } else { U::ZERO } + U::from_f64(sum.to_f64());
-                }
+                let at = r * stride + v * lanes;
+                // SAFETY: `out` was cut to end with the last vector of the last row.
+                let out = unsafe { out.get_unchecked_mut(at..at + lanes) };
+                store(simd, sums[r][v], adds, out);
             }
         }
         V * lanes
+    }
+}
+
+/// Writes or adds a vector of sums, which may become two vectors of a wider type.
+#[inline(always)]
+fn store<S: Simd, T: Real, U: Real>(simd: S, sums: Lanes<S, T>, adds: bool, out: &mut [U]) {
+    let lanes = Lanes::<S, U>::COUNT;
+    for part in 0..Lanes::<S, T>::COUNT / lanes {
+        let mut wide = Lanes::splat(simd, U::ZERO);
+        for lane in 0..lanes {
+            wide.as_mut_slice()[lane] = U::from_f64(sums.as_slice()[part * lanes + lane].to_f64());
+        }
+        let out = &mut out[part * lanes..][..lanes];
+        (if adds { wide + Lanes::load(simd, out) } else { wide }).store(out);
     }
 }
 

@@ -23,7 +23,7 @@ pub enum Normalization {
 }
 
 /// A value x of one row is read as (x − `mean`) · `scale`.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 pub struct Scaling {
     pub mean: f64,
     pub scale: f64,
@@ -42,12 +42,15 @@ impl Scaling {
             origin: &[f64],
             out: &mut [T],
         ) {
-            let places = out.iter_mut().zip(values.iter().zip(origin));
-            if scaling == Scaling::NONE {
-                places.for_each(|(out, (x, origin))| *out = T::from_f64(x.to_f64() - origin));
+            let (origin, out) = (&origin[..values.len()], &mut out[..values.len()]);
+            let Scaling { mean, scale } = scaling;
+            if mean == 0.0 && scale == 1.0 {
+                for k in 0..values.len() {
+                    out[k] = T::from_f64(values[k].to_f64() - origin[k]);
+                }
             } else {
-                for (out, (x, origin)) in places {
-                    *out = T::from_f64((x.to_f64() - scaling.mean) * scaling.scale - origin);
+                for k in 0..values.len() {
+                    out[k] = T::from_f64((values[k].to_f64() - mean) * scale - origin[k]);
                 }
             }
         }
@@ -96,7 +99,7 @@ impl<'a> Source<'a> {
             Floats::F32(values) => bytemuck::cast_slice(values),
             Floats::F64(values) => bytemuck::cast_slice(values),
         };
-        for line in 0..=bytes.len() / 64 {
+        for line in 0..bytes.len().div_ceil(64) {
             prefetch(bytes, line * 64);
         }
     }
@@ -171,21 +174,20 @@ fn sum_over<S: Simd>(
 ) -> f64 {
     let (lanes, zero) = (Lanes::<S, f64>::COUNT, Lanes::splat(simd, 0.0));
     let mut total = zero;
-    for (a, b) in a.chunks(SUMMED).zip(b.chunks(SUMMED)) {
-        let mut sums = [zero; 4];
-        let (a, b) = (a.chunks_exact(4 * lanes), b[..a.len()].chunks_exact(4 * lanes));
-        let (last_a, last_b) = (a.remainder(), b.remainder());
-        for (a, b) in a.zip(b) {
+    for block in 0..a.len().div_ceil(SUMMED) {
+        let columns = block * SUMMED..a.len().min((block + 1) * SUMMED);
+        let (mut a, mut b) = (&a[columns.clone()], &b[columns]);
+        let (mut sums, mut last) = ([zero; 4], zero);
+        while a.len() >= 4 * lanes && b.len() >= 4 * lanes {
             for v in 0..4 {
-                let (a, b) =
-                    (Lanes::load(simd, &a[v * lanes..]), Lanes::load(simd, &b[v * lanes..]));
-                sums[v] = add(sums[v], a, b);
+                let at = v * lanes;
+                sums[v] = add(sums[v], Lanes::load(simd, &a[at..]), Lanes::load(simd, &b[at..]));
             }
+            (a, b) = (&a[4 * lanes..], &b[4 * lanes..]);
         }
-        let mut last = zero;
-        for_vectors!(span in 0..last_a.len(), step lanes => {
-            let a = Lanes::load_or(simd, &last_a[span()], 0.0);
-            last = add(last, a, Lanes::load_or(simd, &last_b[span()], 0.0));
+        for_vectors!(span in 0..a.len(), step lanes => {
+            let a = Lanes::load_or(simd, &a[span()], 0.0);
+            last = add(last, a, Lanes::load_or(simd, &b[span()], 0.0));
         });
         total = total + (((sums[0] + sums[1]) + (sums[2] + sums[3])) + last);
     }

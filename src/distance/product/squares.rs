@@ -18,7 +18,7 @@ use std::ops::Range;
 
 use super::kernel::{BAND, Strips};
 use super::source::{SUMMED, Scaling, Source, is_ordinary, squared_gap, squared_length};
-use crate::runtime::{Buffer, Context, Lanes, Real, Result, Simd, dispatch, filled};
+use crate::runtime::{Buffer, Context, Lanes, Real, Result, Simd, dispatch, filled, for_vectors};
 
 /// The relative error allowed in a squared distance in float64.
 const TOLERANCE: f64 = 1e-12;
@@ -136,10 +136,11 @@ impl<'a, T: Real> Squares<'a, T> {
     fn by_differences(&self, a: usize, b: usize) -> f64 {
         let (width, mut sum) = (self.source.width, 0.0);
         let mut rows = [[0.0; SUMMED]; 2];
-        dispatch!(simd => for start in (0..width).step_by(SUMMED) {
-            let columns = start..width.min(start + SUMMED);
-            for (place, row) in [a, b].into_iter().zip(&mut rows) {
-                self.scalings[place].read(self.source.values(place, columns.clone()), &[0.0; SUMMED], row);
+        dispatch!(simd => for block in 0..width.div_ceil(SUMMED) {
+            let columns = block * SUMMED..width.min((block + 1) * SUMMED);
+            for side in 0..2 {
+                let values = self.source.values([a, b][side], columns.clone());
+                self.scalings[[a, b][side]].read(values, &[0.0; SUMMED], &mut rows[side]);
             }
             sum += squared_gap(simd, &rows[0][..columns.len()], &rows[1][..columns.len()]);
         });
@@ -237,7 +238,8 @@ impl<'a, T: Real> Squares<'a, T> {
         out: &mut [P],
     ) {
         let origin = &self.origin[columns.clone()];
-        dispatch!(_simd => for (place, out) in places.clone().zip(out.chunks_mut(columns.len())) {
+        dispatch!(_simd => for place in places.clone() {
+            let out = &mut out[(place - places.start) * columns.len()..];
             if place + places.len() < end {
                 self.source.prefetch(place + places.len(), columns.clone());
             }
@@ -253,16 +255,17 @@ impl<'a, T: Real> Squares<'a, T> {
         let whole = run.len().next_multiple_of(lanes);
         let (keys, norms) = (&mut keys[..whole], &self.norms[run.start..][..whole]);
         let mut any_close = 0;
-        for (keys, norms) in keys.chunks_exact_mut(lanes).zip(norms.chunks_exact(lanes)) {
-            let norms = own + Lanes::load(simd, norms);
-            let squares = Lanes::load(simd, keys).mul_add(minus_two, norms);
+        for_vectors!(span in 0..whole, step lanes => {
+            let norms = own + Lanes::load(simd, &norms[span()]);
+            let squares = Lanes::load(simd, &keys[span()]).mul_add(minus_two, norms);
             any_close |= squares.lt(closeness * norms).bits();
-            squares.store(keys);
-        }
+            squares.store(&mut keys[span()]);
+        });
         if any_close == 0 {
             return;
         }
-        for at in (0..whole).step_by(lanes) {
+        for vector in 0..whole / lanes {
+            let at = vector * lanes;
             let limits = closeness * (own + Lanes::load(simd, &norms[at..]));
             let mut close = Lanes::load(simd, &keys[at..]).lt(limits).bits();
             while close != 0 {
@@ -296,8 +299,9 @@ fn median_row<S: Simd>(simd: S, source: &Source<'_>) -> Result<Option<Vec<f64>>>
     // A bubble sort has no branches, and so serves many columns at once.
     for sorted in 0..=count / 2 {
         for at in 1..count - sorted {
-            let (low, high) = rows[(at - 1) * width..].split_at_mut(width);
-            for (low, high) in low.iter_mut().zip(high) {
+            let (low, high) = rows[(at - 1) * width..][..2 * width].split_at_mut(width);
+            for k in 0..width {
+ let (low, high) = (&mut low[k], &mut high[k]);
                 (*low, *high) = if *high < *low { (*high, *low) } else { (*low, *high) };
             }
         }
@@ -317,19 +321,22 @@ fn survey_rows<S: Simd, T: Real>(
     // Adding this to a number and taking it off again rounds the number to an integer.
     const ROUNDER: f64 = (3u64 << 51) as f64;
     let mut survey = Survey { largest_norm: 0.0, has_small_integers: true };
-    for (at, (scaling, norm)) in scalings.iter_mut().zip(norms).enumerate() {
-        *scaling = source.read(simd, first + at, row)?;
+    let origin = &origin[..row.len()];
+    for at in 0..scalings.len() {
+        scalings[at] = source.read(simd, first + at, row)?;
         if survey.has_small_integers {
-            for (&x, origin) in row.iter().zip(origin) {
-                survey.has_small_integers &=
-                    ((x + ROUNDER) - ROUNDER == x) & ((x - origin).abs() <= LARGEST_SMALL_INTEGER);
+            let mut others = 0u64;
+            for k in 0..row.len() {
+                let is_small = (row[k] - origin[k]).abs() <= LARGEST_SMALL_INTEGER;
+                others |= u64::from(!is_small) | u64::from((row[k] + ROUNDER) - ROUNDER != row[k]);
             }
+            survey.has_small_integers = others == 0;
         }
-        for (x, origin) in row.iter_mut().zip(origin) {
-            *x = T::from_f64(*x - origin).to_f64();
+        for k in 0..row.len() {
+            row[k] = T::from_f64(row[k] - origin[k]).to_f64();
         }
         let squares = Some(squared_length(simd, row)).filter(|squares| squares.is_finite())?;
-        (*norm, survey.largest_norm) = (T::from_f64(squares), survey.largest_norm.max(squares));
+        (norms[at], survey.largest_norm) = (T::from_f64(squares), survey.largest_norm.max(squares));
     }
     Some(survey)
 }
