@@ -301,7 +301,7 @@ fn median_row<S: Simd>(simd: S, source: &Source<'_>) -> Result<Option<Vec<f64>>>
         for at in 1..count - sorted {
             let (low, high) = rows[(at - 1) * width..][..2 * width].split_at_mut(width);
             for k in 0..width {
- let (low, high) = (&mut low[k], &mut high[k]);
+                let (low, high) = (&mut low[k], &mut high[k]);
                 (*low, *high) = if *high < *low { (*high, *low) } else { (*low, *high) };
             }
         }
