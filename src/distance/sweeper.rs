@@ -100,20 +100,34 @@ impl<'a, T: Real> Sweeper<'a, T> {
         first_point: usize,
     ) -> Result<Self> {
         let (len, finish) = (order.map_or(space.len(), <[u32]>::len), space.finish);
-        let mut squares = None;
         if space.is_euclidean() && space.width() >= LEAST_COLUMNS && len >= LEAST_ROWS {
             let table = Table::new("", space.values(), space.width());
             let source = Source::new(&[table], order, Normalization::None);
-            squares = Squares::new(ctx, source, finish == Finish::Root)?;
+            if let Some(squares) = Squares::new(ctx, source, finish == Finish::Root)? {
+                let (kernel, exponent) = (Kernel::Products(squares), space.exponent());
+                return Ok(Self { kernel, len, cost: space.cost(), finish, exponent });
+            }
         }
-        let kernel = if let Some(squares) = squares {
-            Kernel::Products(squares)
-        } else {
-            let panels =
-                space.pack(ctx, len - first_point, |at| row_at(order, first_point + at))?;
-            Kernel::Tiles { space, order, panels, first_point }
-        };
-        Ok(Self { kernel, len, cost: space.cost(), finish, exponent: space.exponent() })
+        Self::of_tiles(ctx, space, order, first_point)
+    }
+
+    /// The same without products, so that every key has the bits of [`Space::keys`].
+    pub fn of_tiles(
+        ctx: Context<'_>,
+        space: &'a Space<'a, T>,
+        order: Option<&'a [u32]>,
+        first_point: usize,
+    ) -> Result<Self> {
+        let len = order.map_or(space.len(), <[u32]>::len);
+        let panels = space.pack(ctx, len - first_point, |at| row_at(order, first_point + at))?;
+        let kernel = Kernel::Tiles { space, order, panels, first_point };
+        Ok(Self {
+            kernel,
+            len,
+            cost: space.cost(),
+            finish: space.finish,
+            exponent: space.exponent(),
+        })
     }
 
     pub fn len(&self) -> usize {

@@ -8,7 +8,9 @@
 mod assignment;
 mod distances;
 
-use crate::distance::{Arithmetic, Data, Matrix, PANEL, Panels, Space, fill_condensed, pair_count};
+use crate::distance::{
+    Arithmetic, Data, Matrix, PANEL, Panels, Space, Sweeper, pair_count, sweep_condensed,
+};
 use crate::runtime::{Buffer, Context, Error, Random, Result};
 use assignment::Assignment;
 use distances::Distances;
@@ -64,7 +66,10 @@ pub fn fit(ctx: Context<'_>, data: &Data<'_>, settings: Settings<'_>) -> Result<
             ctx.reserve(with_matrix, advice)?;
             let mut values = Buffer::<f64>::zeroed(pair_count(n))?;
             ctx.stage(0.5, values.len());
-            fill_condensed(ctx, &space, &mut values, &|keys, out| space.finish_into(keys, out))?;
+            // With the bits of the route without a matrix, so that the budget changes nothing.
+            let sweeper = Sweeper::of_tiles(ctx, &space, None, 0)?;
+            sweep_condensed(ctx, &sweeper, &mut values, &|keys, out| space.finish_into(keys, out))?;
+            drop(sweeper);
             let matrix = Matrix::condensed("y", &values, n);
             let stored = Space::of_items(&matrix)?;
             best_run(ctx, &Distances::new(ctx, &stored, Some(&matrix))?, settings)

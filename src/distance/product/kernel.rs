@@ -108,8 +108,8 @@ impl<T: Real, U: Real> Band<'_, T, U> {
                     let at = $column * width + lane + v * lanes % width;
                     // SAFETY: each strip was cut to a line for each column, and the vector ends
                     // within its line, as asserted above.
-                    points[v] =
-                        Lanes::load(simd, unsafe { strips[v].get_unchecked(at..at + lanes) });
+                    let vector = unsafe { strips[v].get_unchecked(at..at + lanes) };
+                    points[v] = Lanes::load(simd, vector);
                     if (v * lanes).is_multiple_of(width) {
                         prefetch_near(strips[v], at + AHEAD * width);
                     }
