@@ -51,6 +51,15 @@ impl<'a> Call<'a> {
         self
     }
 
+    /// Stops the helpers, for a thread that is being ended in the middle of this call. They read
+    /// its stack, which the system is about to free.
+    pub fn abandon(&self) {
+        self.watch.stop();
+        if let Some(team) = self.team.get() {
+            team.abandon();
+        }
+    }
+
     pub fn context(&'a self) -> Context<'a> {
         Context { call: self, parallel: self.threads > 1, reports: true }
     }
@@ -227,6 +236,29 @@ mod tests {
         let call = on_threads(3, None);
         let outcome = call.context().for_each(9, |i| if i == 8 { panic!("eight") } else { Ok(()) });
         assert_eq!(outcome, Err(Error::Bug("eight".into())));
+    }
+
+    #[test]
+    fn no_helper_is_left_in_an_abandoned_call() {
+        let call = on_threads(2, None);
+        let (working, left_behind) = (AtomicUsize::new(0), AtomicUsize::new(9));
+        let ctx = call.context();
+        let outcome = ctx.for_each(2, |_| {
+            if call.watch.is_on_callers_thread() {
+                while working.load(Relaxed) == 0 {
+                    std::thread::yield_now();
+                }
+                call.abandon();
+                left_behind.store(working.load(Relaxed), Relaxed);
+                return Ok(());
+            }
+            working.fetch_add(1, Relaxed);
+            let outcome = std::iter::repeat(()).try_for_each(|()| ctx.check());
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            working.fetch_sub(1, Relaxed);
+            outcome
+        });
+        assert_eq!((outcome, left_behind.load(Relaxed)), (Err(Error::Stopped), 0));
     }
 
     #[test]

@@ -17,143 +17,160 @@ pub fn default_threads() -> usize {
     THREADS.load(Relaxed)
 }
 
-/// The least of the machine's memory, the cgroup's limit and the limit on the address space.
+/// The least of the machine's memory, the container's limit and the limits of the process.
 pub fn memory_limit() -> u64 {
     static INSTALLED: AtomicU64 = AtomicU64::new(0);
     if INSTALLED.load(Relaxed) == 0 {
-        let limits = cgroups().into_iter().map(|group| group.limit);
-        INSTALLED.store(limits.fold(system::total(), u64::min), Relaxed);
+        INSTALLED.store(system::total(), Relaxed);
     }
-    INSTALLED.load(Relaxed).min(system::address_space())
+    INSTALLED.load(Relaxed).min(system::process_limit())
 }
 
-/// What could be allocated now without swapping or being killed, where the system says.
-pub fn free_memory() -> Option<u64> {
-    let machine = field(&read("/proc/meminfo"), "MemAvailable:").map(|kb| kb * 1024);
-    let groups = cgroups().into_iter().map(|group| group.limit.saturating_sub(group.used));
-    machine.into_iter().chain(free_addresses()).chain(groups).min()
-}
-
-/// What is left of the limit on the address space, where the system says.
-pub fn free_addresses() -> Option<u64> {
-    let mapped = field(&read("/proc/self/status"), "VmSize:")? * 1024;
-    Some(system::address_space().saturating_sub(mapped))
-}
-
-fn read(path: &str) -> String {
-    std::fs::read_to_string(path).unwrap_or_default()
-}
-
-fn field(text: &str, name: &str) -> Option<u64> {
-    let mut words = text.split_whitespace();
-    words.find(|word| *word == name)?;
-    words.next()?.parse().ok()
-}
-
-#[derive(Debug, PartialEq)]
-struct Cgroup {
-    limit: u64,
-    /// Without the file cache, which the kernel gives up on demand.
-    used: u64,
-}
-
-fn cgroups() -> Vec<Cgroup> {
-    cgroups_in(&read)
-}
-
-/// The process's memory cgroup and its ancestors, of either version, where they set a limit.
-fn cgroups_in(read: &dyn Fn(&str) -> String) -> Vec<Cgroup> {
-    let mut groups = Vec::new();
-    for line in read("/proc/self/cgroup").lines() {
-        let [_, controllers, path] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
-        let (root, limit, used, prefix) = match controllers {
-            "" => ("/sys/fs/cgroup", "max", "current", ""),
-            _ if controllers.split(',').any(|name| name == "memory") => {
-                ("/sys/fs/cgroup/memory", "limit_in_bytes", "usage_in_bytes", "total_")
-            }
-            _ => continue,
-        };
-        for folder in std::path::Path::new(path).ancestors() {
-            let folder = folder.to_string_lossy();
-            let file =
-                |name| read(&format!("{root}{}/memory.{name}", folder.trim_end_matches('/')));
-            let Ok(limit) = file(limit).trim().parse() else { continue };
-            let stat = file("stat");
-            let cache = |kind| field(&stat, &format!("{prefix}{kind}_file")).unwrap_or(0);
-            let used = file(used).trim().parse().unwrap_or(0u64);
-            let used = used.saturating_sub(cache("active") + cache("inactive"));
-            groups.push(Cgroup { limit, used });
-        }
-    }
-    groups
-}
+pub use system::{free_memory, room_for_threads};
 
 #[cfg(unix)]
-mod system {
-    pub fn total() -> u64 {
+mod unix {
+    pub fn physical_memory() -> u64 {
         // SAFETY: `sysconf` only reads a setting.
         let (pages, size) =
             unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
         if pages > 0 && size > 0 { pages as u64 * size as u64 } else { u64::MAX }
     }
 
-    pub fn address_space() -> u64 {
-        let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
-        // SAFETY: the pointer is to a live `rlimit`, which a failure leaves as it is.
-        unsafe { libc::getrlimit(libc::RLIMIT_AS, &raw mut limit) };
-        #[allow(clippy::useless_conversion)] // the type is narrower on some systems
-        u64::from(limit.rlim_cur)
+    /// The limits that `ulimit -v` and `ulimit -d` set: on all addresses, and on private data.
+    pub fn process_limits() -> [u64; 2] {
+        [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
+            let mut limit = libc::rlimit { rlim_cur: libc::RLIM_INFINITY, rlim_max: 0 };
+            // SAFETY: the pointer is to a live `rlimit`, which a failure leaves as it is.
+            unsafe { libc::getrlimit(resource, &raw mut limit) };
+            // Linux reads a soft limit of zero on the data as the hard one.
+            let bytes = if limit.rlim_cur == 0 { limit.rlim_max } else { limit.rlim_cur };
+            #[allow(clippy::useless_conversion)] // the type is narrower on some systems
+            u64::from(bytes)
+        })
+    }
+}
+
+#[cfg(target_os = "linux")]
+mod system {
+    use std::path::Path;
+
+    use super::unix::{physical_memory, process_limits};
+    use crate::runtime::cgroup::{cgroups, field, read};
+
+    /// What a thread takes of each of the `process_limits`, for its stack and for glibc's arena.
+    const THREAD_BYTES: [u64; 2] = [66 << 20, 4 << 20];
+
+    pub fn total() -> u64 {
+        cgroups(Path::new("/")).iter().map(|group| group.limit).fold(physical_memory(), u64::min)
+    }
+
+    pub fn process_limit() -> u64 {
+        let [addresses, data] = process_limits();
+        addresses.min(data)
+    }
+
+    /// What could be allocated now without swapping or being killed, where the system says.
+    pub fn free_memory() -> Option<u64> {
+        let machine = field(&read("/proc/meminfo"), "MemAvailable:").map(|kb| kb * 1024);
+        let groups = cgroups(Path::new("/"));
+        let in_groups = groups.iter().map(|group| group.limit.saturating_sub(group.used));
+        machine.into_iter().chain(left_of_process_limits()).chain(in_groups).min()
+    }
+
+    /// How many more threads would use up a limit of the process.
+    pub fn room_for_threads() -> u64 {
+        let [addresses, data] = left_of_process_limits();
+        (addresses / THREAD_BYTES[0]).min(data / THREAD_BYTES[1])
+    }
+
+    fn left_of_process_limits() -> [u64; 2] {
+        let ([addresses, data], status) = (process_limits(), read("/proc/self/status"));
+        [(addresses, "VmSize:"), (data, "VmData:")]
+            .map(|(limit, name)| limit.saturating_sub(field(&status, name).unwrap_or(0) * 1024))
+    }
+}
+
+#[cfg(all(unix, not(target_os = "linux")))]
+mod system {
+    pub use super::unix::physical_memory as total;
+
+    /// Here the limit on data does not bind mapped memory.
+    pub fn process_limit() -> u64 {
+        super::unix::process_limits()[0]
+    }
+
+    /// The share that the `memory_pressure` command reports as free.
+    #[cfg(target_os = "macos")]
+    pub fn free_memory() -> Option<u64> {
+        let (mut percent, mut size) = (0u32, size_of::<u32>());
+        let (name, nothing) = (c"kern.memorystatus_level".as_ptr(), std::ptr::null_mut());
+        // SAFETY: the name ends in a zero, and `size` is the size of the value that is written.
+        let status = unsafe {
+            libc::sysctlbyname(name, (&raw mut percent).cast(), &raw mut size, nothing, 0)
+        };
+        (status == 0 && (1..=100).contains(&percent)).then(|| total() / 100 * u64::from(percent))
+    }
+
+    #[cfg(not(target_os = "macos"))]
+    pub fn free_memory() -> Option<u64> {
+        None
+    }
+
+    pub fn room_for_threads() -> u64 {
+        u64::MAX
     }
 }
 
 #[cfg(windows)]
 mod system {
-    #[link(name = "kernel32")]
-    unsafe extern "system" {
-        fn GetPhysicallyInstalledSystemMemory(kilobytes: *mut u64) -> i32;
+    use std::ptr::null_mut;
+
+    use windows_sys::Win32::System::JobObjects::{
+        JOB_OBJECT_LIMIT_JOB_MEMORY, JOB_OBJECT_LIMIT_PROCESS_MEMORY,
+        JOBOBJECT_EXTENDED_LIMIT_INFORMATION, JobObjectExtendedLimitInformation,
+        QueryInformationJobObject,
+    };
+    use windows_sys::Win32::System::SystemInformation::{GlobalMemoryStatusEx, MEMORYSTATUSEX};
+
+    fn status() -> Option<MEMORYSTATUSEX> {
+        let mut status =
+            MEMORYSTATUSEX { dwLength: size_of::<MEMORYSTATUSEX>() as u32, ..Default::default() };
+        // SAFETY: the pointer is to a live structure that states its own size.
+        (unsafe { GlobalMemoryStatusEx(&raw mut status) } != 0).then_some(status)
+    }
+
+    /// A Windows container is a job, which may limit all its processes together, or each.
+    fn job_limit() -> u64 {
+        let mut job = JOBOBJECT_EXTENDED_LIMIT_INFORMATION::default();
+        let (class, size) = (JobObjectExtendedLimitInformation, size_of_val(&job) as u32);
+        // SAFETY: the structure is the one of this class, and a failure leaves it without flags.
+        // A null handle names the job of this process.
+        unsafe {
+            QueryInformationJobObject(null_mut(), class, (&raw mut job).cast(), size, null_mut());
+        }
+        let limits = [
+            (JOB_OBJECT_LIMIT_JOB_MEMORY, job.JobMemoryLimit),
+            (JOB_OBJECT_LIMIT_PROCESS_MEMORY, job.ProcessMemoryLimit),
+        ];
+        let is_set = |flag: u32| job.BasicLimitInformation.LimitFlags & flag != 0;
+        limits.iter().filter(|limit| is_set(limit.0)).fold(u64::MAX, |a, b| a.min(b.1 as u64))
     }
 
     pub fn total() -> u64 {
-        let mut kilobytes = 0;
-        // SAFETY: the pointer is to a live `u64`.
-        let known = unsafe { GetPhysicallyInstalledSystemMemory(&raw mut kilobytes) } != 0;
-        if known { kilobytes * 1024 } else { u64::MAX }
+        status().map_or(u64::MAX, |status| status.ullTotalPhys).min(job_limit())
     }
 
-    pub fn address_space() -> u64 {
+    pub fn process_limit() -> u64 {
         u64::MAX
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn groups_of(files: &[(&str, &str)]) -> Vec<Cgroup> {
-        cgroups_in(&|path| {
-            files.iter().find(|file| file.0 == path).map_or("", |file| file.1).to_owned()
-        })
+    /// The second figure is what this process may still commit.
+    pub fn free_memory() -> Option<u64> {
+        status().map(|status| status.ullAvailPhys.min(status.ullAvailPageFile))
     }
 
-    #[test]
-    fn an_ancestors_limit_counts_and_the_file_cache_does_not() {
-        let groups = groups_of(&[
-            ("/proc/self/cgroup", "0::/pod/app\n"),
-            ("/sys/fs/cgroup/pod/app/memory.max", "max\n"),
-            ("/sys/fs/cgroup/pod/memory.max", "1000\n"),
-            ("/sys/fs/cgroup/pod/memory.current", "700\n"),
-            ("/sys/fs/cgroup/pod/memory.stat", "anon 400\ninactive_file 200\nactive_file 100\n"),
-        ]);
-        assert_eq!(groups, [Cgroup { limit: 1000, used: 400 }]);
-    }
-
-    #[test]
-    fn a_version_one_container_sees_its_limit_at_the_root() {
-        let groups = groups_of(&[
-            ("/proc/self/cgroup", "5:cpu,cpuacct:/docker/a\n4:memory:/docker/a\n"),
-            ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "2000\n"),
-            ("/sys/fs/cgroup/memory/memory.usage_in_bytes", "500\n"),
-        ]);
-        assert_eq!(groups, [Cgroup { limit: 2000, used: 500 }]);
+    pub fn room_for_threads() -> u64 {
+        u64::MAX
     }
 }

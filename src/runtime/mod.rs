@@ -2,6 +2,8 @@
 
 mod budget;
 mod buffer;
+#[cfg(target_os = "linux")]
+mod cgroup;
 mod context;
 mod elementary;
 mod error;

@@ -8,13 +8,11 @@ use std::sync::atomic::{AtomicPtr, Ordering};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::default_threads;
-use super::machine::free_addresses;
+use super::machine::room_for_threads;
 
-/// The addresses that a thread takes, for its stack and for glibc's arena. One that starts and then
-/// cannot get them aborts the process.
-const THREAD_ADDRESSES: u64 = 66 << 20;
-/// The pool takes at most one in this many of the addresses that are left.
-const ADDRESS_SHARE: u64 = 4;
+/// The pool takes at most one in this many of the threads that the process has memory for. A thread
+/// that starts and then cannot get its memory aborts the process.
+const ROOM_SHARE: u64 = 4;
 
 struct Pool {
     process: u32,
@@ -40,8 +38,7 @@ pub fn with_at_least(helpers: usize) -> Option<&'static ThreadPool> {
             return old.map(Arc::as_ref);
         }
         let size = helpers.max(2 * size).max(default_threads() - 1);
-        let room = free_addresses().unwrap_or(u64::MAX) / ADDRESS_SHARE / THREAD_ADDRESSES;
-        let allowed = room.min(size as u64) as usize;
+        let allowed = (room_for_threads() / ROOM_SHARE).min(size as u64) as usize;
         let builder = ThreadPoolBuilder::new()
             .num_threads(allowed)
             .thread_name(|index| format!("fastlinkage-{index}"));

@@ -13,6 +13,8 @@ use super::pool;
 
 /// How long an idle helper stays: several times what it costs to wake a sleeping thread.
 const LINGER: Duration = Duration::from_micros(400);
+/// Many times what a helper takes to notice that its call has stopped.
+const LONGEST_DEPARTURE: Duration = Duration::from_secs(5);
 /// Spins between looks at the clock, some 10 µs in all.
 const SPINS: u32 = 256;
 
@@ -57,6 +59,16 @@ impl Team {
             }
         }
         self.busy.store(false, SeqCst);
+    }
+
+    /// Withdraws the job of a caller that will never return to it, and waits for the helpers to
+    /// leave it. The wait has an end, since in a forked or dying process they no longer exist.
+    pub fn abandon(&self) {
+        self.job.store(std::ptr::null_mut(), SeqCst);
+        let start = Instant::now();
+        while self.inside.load(SeqCst) > 0 && start.elapsed() < LONGEST_DEPARTURE {
+            std::thread::sleep(LINGER);
+        }
     }
 
     pub fn dismiss(&self) {

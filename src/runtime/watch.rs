@@ -62,13 +62,17 @@ impl<'a> Watch<'a> {
         };
         if self.start.elapsed().as_micros() as u64 >= self.next_poll_micros.load(Relaxed) {
             if !observer(self.share_done()) {
-                self.stopped.store(true, Relaxed);
+                self.stop();
                 return Err(Error::Stopped);
             }
             let next = self.start.elapsed() + POLL_INTERVAL;
             self.next_poll_micros.store(next.as_micros() as u64, Relaxed);
         }
         Ok(())
+    }
+
+    pub fn stop(&self) {
+        self.stopped.store(true, Relaxed);
     }
 
     pub fn begin_stage(&self, share_of_rest: f64, units: u64) {

@@ -1,7 +1,8 @@
-"""The library shares a process politely: imports, threads and forks."""
+"""The library shares a process politely: imports, threads, forks and the exit."""
 
 import os
 import sys
+import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -27,6 +28,12 @@ def test_importing_prints_nothing_and_loads_only_numpy(run_python):
         print(*sorted(loaded - sys.stdlib_module_names - {"numpy"}))
     """)
     assert output == "fastlinkage"
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="needs free threading")
+def test_a_free_threaded_interpreter_stays_free(run_python):
+    code = "import sys, fastlinkage as fl; fl.linkage([[0], [1]]); print(sys._is_gil_enabled())"
+    assert run_python(code, PYTHON_GIL=None) == "False"
 
 
 @on_linux
@@ -79,6 +86,70 @@ def test_calls_from_many_threads_at_once():
         trees = pool.map(lambda job: fl.linkage(X, job[0], n_threads=job[1]), jobs)
     for (method, _), Z in zip(jobs, trees, strict=True):
         assert_same_tree(Z, expected[method])
+
+
+def test_threads_that_share_inputs_a_result_and_a_budget():
+    """Without the interpreter's lock, the Python parts of these calls really run at once."""
+    X = shapes.blobs(300, 4)
+    fit = fl.kmeans(X, 3, random_state=0)
+
+    def job(_):
+        with fl.limits(max_memory="1MB", timeout=120):
+            Z = fl.linkage(X, "average", progress=lambda done, total: None)
+            trees = fl.batch(fl.linkage, [X[:20], X[:50]], n_threads=2)
+            parts = [Z, *trees, fl.fcluster(Z, 3, "maxclust"), fit.predict(X), fl.pdist(X)]
+        return b"".join(part.tobytes() for part in parts)
+
+    with ThreadPoolExecutor(8) as pool:
+        assert set(pool.map(job, range(100))) == {job(0)}
+
+
+AT_EXIT = {
+    "waiting for memory": """
+        with fl.limits(n_threads=1, max_memory="40MB"):
+            fl.pdist(X[:2500], "minkowski", p=2.5)""",
+    "in a progress function": """
+        fl.linkage(X, "ward", n_threads=3, progress=lambda done, _: done and spin())""",
+    "in a call inside a progress function": """
+        inner = lambda done, _: done and fl.mst(X, progress=lambda done, _: done and spin())
+        fl.linkage(X, "ward", progress=inner)""",
+    "in a metric": """
+        fl.pdist(X[:9], lambda u, v: spin())""",
+    "in small calls": """
+        fl.linkage(X[:30], "ward"), fl.batch(fl.kmeans, [X[:300]] * 4, n_clusters=3)""",
+}
+
+
+@pytest.mark.parametrize("state", AT_EXIT)
+def test_the_interpreter_exits_cleanly_while_daemon_threads_are(run_python, state):
+    output = run_python(f"""if True:
+      import sys, threading, time, types
+      import fastlinkage as fl
+      from tests.oracles import shapes
+
+      X = shapes.noise(30_000, 32)
+      spinning = threading.Event()
+
+      def spin():
+        spinning.set()
+        while True:
+            time.sleep(0.001)
+
+      def serve():
+       while True:{AT_EXIT[state]}
+
+      class Slow:
+        "Keeps the interpreter exiting for long enough that every thread asks for its lock."
+        def __del__(self, sleep=time.sleep):
+            sleep(0.3)
+
+      sys.modules["slow"] = Slow()
+      for _ in range(2):
+        threading.Thread(target=serve, daemon=True).start()
+      spinning.wait({60 if "spin" in AT_EXIT[state] else 0.4})
+      print("returned")
+    """)
+    assert output == "returned"
 
 
 @on_linux

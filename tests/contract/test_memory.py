@@ -13,6 +13,8 @@ from tests.routes import least_budget
 on_linux = pytest.mark.skipif(not memory.MEASURABLE, reason="reads Linux's memory accounts")
 # Thread stacks, pages of code, and the rounding of allocations up to huge pages.
 UNPLANNED_BYTES = 6_000_000
+# Free-threaded CPython's allocator would otherwise reserve 1 GB of addresses as it starts.
+LEAN_PROCESS = {"OPENBLAS_NUM_THREADS": "1", "MIMALLOC_ARENA_RESERVE": "32MiB"}
 
 
 def extra_bytes(call):
@@ -49,8 +51,11 @@ def test_a_matrix_larger_than_any_machine_is_refused():
         fl.pdist(X)
     with pytest.raises(MemoryError):
         fl.cdist(X, X)
-    with pytest.raises(MemoryError), fl.limits(max_memory=10**18):
-        fl.pdist(X)
+
+
+def test_the_free_memory_is_known():
+    with pytest.raises(MemoryError, match=r"only .* is free now"), fl.limits(max_memory=10**18):
+        fl.pdist(np.zeros((5_000_000, 1)))
 
 
 def test_units_of_a_budget_are_decimal():
@@ -107,42 +112,49 @@ def test_the_budget_is_kept(method, metric):
 
 
 @on_linux
-def test_a_limit_on_the_address_space_sets_the_default_budget(run_python):
+@pytest.mark.parametrize(
+    ("limit", "megabytes", "n", "metric"),
+    [("RLIMIT_AS", 1200, 20_000, "euclidean"), ("RLIMIT_DATA", 400, 11_000, "canberra")],
+)
+def test_a_limit_of_the_process_sets_the_default_budget(run_python, limit, megabytes, n, metric):
     output = run_python(
-        """
+        f"""
         import resource
-        resource.setrlimit(resource.RLIMIT_AS, (1_200_000_000,) * 2)
+        resource.setrlimit(resource.{limit}, ({megabytes} * 10**6,) * 2)
 
         import fastlinkage as fl
         from tests.oracles import shapes
 
-        X = shapes.blobs(20_000, 2)
+        X = shapes.blobs({n}, 2)
         try:
             fl.pdist(X)
-        except MemoryError:
-            print("refused", len(fl.linkage(X, "average", n_threads=2)))
+        except MemoryError as error:
+            print(error)
+        print(len(fl.linkage(X, "average", "{metric}", n_threads=2)))
         """,
-        OPENBLAS_NUM_THREADS="1",
+        **LEAN_PROCESS,
     )
-    assert output == "refused 19999"
+    assert f"its budget is {megabytes / 2} MB" in output
+    assert output.endswith(f"\n{n - 1}")
 
 
 @on_linux
-def test_threads_that_the_address_space_cannot_hold_do_not_end_the_process(run_python):
+@pytest.mark.parametrize(("limit", "column"), [("RLIMIT_AS", 0), ("RLIMIT_DATA", 5)])
+def test_threads_that_a_limit_cannot_hold_do_not_end_the_process(run_python, limit, column):
     """Each limit has a child of its own, because the pool is built once for a process."""
     output = run_python(
-        """
+        f"""
         import os, pathlib, resource
         import fastlinkage as fl
         from tests.oracles import shapes
 
         X = shapes.noise(700, 16)
         expected = fl.pdist(X, n_threads=1).sum()
-        pages = int(pathlib.Path("/proc/self/statm").read_text().split()[0])
+        pages = int(pathlib.Path("/proc/self/statm").read_text().split()[{column}])
         mapped = pages * resource.getpagesize()
         for megabytes in (1, 8, 30, 70, 140, 300, 600, 1200):
             if not os.fork():
-                resource.setrlimit(resource.RLIMIT_AS, (mapped + megabytes * 10**6,) * 2)
+                resource.setrlimit(resource.{limit}, (mapped + megabytes * 10**6,) * 2)
                 try:
                     print(fl.pdist(X, n_threads=200).sum() == expected, flush=True)
                 except MemoryError:
@@ -150,7 +162,7 @@ def test_threads_that_the_address_space_cannot_hold_do_not_end_the_process(run_p
                 os._exit(0)
             assert os.wait()[1] == 0, megabytes
         """,
-        OPENBLAS_NUM_THREADS="1",
+        **LEAN_PROCESS,
     ).split()
     assert set(output[:3]) <= {"True", "refused"}
     assert output[3:] == ["True"] * 5

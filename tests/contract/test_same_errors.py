@@ -74,7 +74,7 @@ def test_numbers_beyond_a_float_are_infinite_and_durations_are_not_numbers():
     with fl.limits(timeout=10**400, max_memory=10**400):
         assert len(fl.linkage(X)) == 39
     with pytest.raises(TypeError, match="n_clusters"):
-        fl.kmeans(X, np.timedelta64(2))
+        fl.kmeans(X, np.timedelta64(2, "s"))
 
 
 def test_a_limit_that_is_no_argument_points_to_limits():

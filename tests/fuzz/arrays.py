@@ -145,7 +145,7 @@ _NUMBERS = [0, 1, -1, True, 2.5, -0.0, TINIEST, 1e-300, np.nan, np.inf, -np.inf,
 _NUMBERS += [np.int8(127), np.uint64(3), np.float16(2), np.True_, np.array(2)]
 _NUMBERS += [fractions.Fraction(3, 2), decimal.Decimal(2)]
 _OTHERS = [None, "", "auto", "2", b"ab", (), [], [[]], [1, [2]], [None, None], {}, {1, 2}, pd.NA]
-_OTHERS += [object(), range(3), np.datetime64("2020"), np.timedelta64(2), ["a", "b"], (1, 0)]
+_OTHERS += [object(), range(3), np.datetime64("2020"), np.timedelta64(2, "s"), ["a", "b"], (1, 0)]
 
 
 def mistake(rng, right):

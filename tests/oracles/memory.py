@@ -1,10 +1,11 @@
 """The resident memory of this process, as Linux counts it."""
 
 import ctypes
+import sys
 from pathlib import Path
 
 _RESET = Path("/proc/self/clear_refs")
-MEASURABLE = _RESET.exists()
+MEASURABLE = sys.platform == "linux" and _RESET.exists()
 
 
 def _status_bytes(field):

@@ -8,6 +8,9 @@ use fastlinkage::runtime::{self, Context, Error, Level, Limits};
 use pyo3::exceptions::{PyMemoryError, PyRuntimeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::types::{PyFloat, PyInt};
+
+use crate::exit::{abandoned_at_thread_exit, call_method, load_numpy};
 
 /// An instance of `fastlinkage._limits.Call`.
 pub type Call<'py> = Bound<'py, PyAny>;
@@ -24,22 +27,27 @@ pub fn run<R: Send>(
     };
     let (call, raised, is_watched) = (call.as_unbound(), OnceLock::new(), AtomicBool::new(true));
     let poll = |py: Python<'_>, share: f64| {
-        py.check_signals()?;
-        is_watched.store(call.call_method1(py, "poll", (share,))?.is_truthy(py)?, Relaxed);
+        let answer = call_method(call.bind(py), intern!(py, "poll"), [PyFloat::new(py, share)])?;
+        is_watched.store(answer.is_truthy()?, Relaxed);
         PyResult::Ok(())
     };
+    let admit = |py: Python<'_>, bytes: [u64; 2]| {
+        call_method(call.bind(py), intern!(py, "admit"), bytes.map(|n| PyInt::new(py, n))).map(drop)
+    };
+    // Running `poll` also runs the handlers of any signals that have come, such as Ctrl-C.
     let observer = |share: f64| {
         let outcome = is_watched.load(Relaxed).then(|| Python::try_attach(|py| poll(py, share)));
         outcome.flatten().unwrap_or(Ok(())).map_err(|error| raised.set(error)).is_ok()
     };
     let gate = |claim: u64, shared: u64| {
-        let outcome =
-            Python::try_attach(|py| call.call_method1(py, "admit", (claim, shared)).map(drop));
+        let outcome = Python::try_attach(|py| admit(py, [claim, shared]));
         outcome.unwrap_or(Ok(())).map_err(|error| raised.set(error)).is_ok()
     };
     let outcome = py.detach(|| {
         let state = runtime::Call::new(limits, Some(&observer)).with_gate(&gate);
-        let outcome = catch_unwind(AssertUnwindSafe(|| kernel(state.context())));
+        let outcome = abandoned_at_thread_exit(&state, || {
+            catch_unwind(AssertUnwindSafe(|| kernel(state.context())))
+        });
         outcome.unwrap_or_else(|panic| Err(Error::from_panic(&*panic)))
     });
     raised.into_inner().map_or_else(|| outcome.map_err(exception), Err)
@@ -80,6 +88,7 @@ fn simd_levels() -> Vec<&'static str> {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    load_numpy(module.py())?;
     module.add_function(wrap_pyfunction!(reserve, module)?)?;
     module.add_function(wrap_pyfunction!(default_threads, module)?)?;
     module.add_function(wrap_pyfunction!(simd_level, module)?)?;

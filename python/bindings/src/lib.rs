@@ -10,6 +10,7 @@ mod density;
 mod distance;
 mod divisive;
 mod ensemble;
+mod exit;
 mod kmeans;
 mod kmedoids;
 mod linkage;

@@ -91,7 +91,7 @@ def limits(
         ``FASTLINKAGE_NUM_THREADS``, then ``OMP_NUM_THREADS``, then the CPUs allowed.
     max_memory : int or str, optional
         What a call may allocate, in bytes or as ``"2GB"``. Its input does not count. By default
-        half of the machine's, the container's or the address space's limit, whichever is least.
+        half of the machine's, the container's or the process's limit, whichever is least.
         Calls that run at once with the same value share it, and wait for their turn.
     timeout : float, optional
         Seconds from the start of the block, after which calls raise `TimeoutError`.
