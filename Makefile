@@ -4,6 +4,7 @@ PROFILE ?= release
 PYTEST_ARGS ?=
 BENCH_ARGS ?=
 FUZZ_ARGS ?=
+FREE_THREADED ?= python3.14t
 
 VENV := $(CURDIR)/.venv
 BIN := .venv/bin
@@ -11,6 +12,7 @@ BIN := .venv/bin
 export PATH := $(PATH):$(HOME)/.cargo/bin
 
 .PHONY: demo test lint format fuzz valgrind bench soak wheel docs pictures check-install build compilers
+.PHONY: test-arm64 test-free-threaded check-platforms
 .NOTPARALLEL:
 
 demo: build .venv/.group-demo
@@ -19,6 +21,24 @@ demo: build .venv/.group-demo
 test: build .venv/.group-test
 	cargo test --locked -p fastlinkage --lib
 	$(BIN)/python -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal $(PYTEST_ARGS)
+
+# Emulation is some twenty times slower, so this takes a few tests of every kernel.
+test-arm64: compilers .venv/.created
+	PYTHON=$(BIN)/python scripts/arm64.sh $(PYTEST_ARGS)
+
+# The environment and the build are apart from the ordinary ones, and replace neither.
+test-free-threaded: export CARGO_TARGET_DIR = target/free-threaded
+test-free-threaded: compilers
+	$(FREE_THREADED) -m venv $(CARGO_TARGET_DIR)/venv
+	$(CARGO_TARGET_DIR)/venv/bin/pip install --quiet --no-compile --group wheel-test scikit-learn
+	MATURIN_PEP517_ARGS="--locked --profile $(PROFILE)" $(CARGO_TARGET_DIR)/venv/bin/pip install .
+	$(CARGO_TARGET_DIR)/venv/bin/python -m pytest $(PYTEST_ARGS) tests/contract \
+	  tests/service/test_batch.py tests/service/test_shared_budget.py tests/service/test_storage.py
+
+# Type-checks the Rust for other systems. It needs `rustup target add` for each, but no linker.
+check-platforms: compilers
+	PYO3_NO_PYTHON=1 cargo check --locked --workspace \
+	  --target x86_64-pc-windows-msvc --target aarch64-apple-darwin
 
 lint: build .venv/.group-lint
 	cargo fmt --all --check

@@ -1,4 +1,4 @@
-# Builds one abi3 wheel for each platform, runs it there, and on a version tag publishes them all.
+# Builds two wheels for each platform, runs them there, and on a version tag publishes them all.
 name: release
 
 on:
@@ -11,12 +11,14 @@ permissions:
 
 jobs:
   wheel:
-    name: ${{ matrix.target }}
-    runs-on: ${{ matrix.runner }}
+    name: ${{ matrix.platform.target }}, ${{ matrix.python }}
+    runs-on: ${{ matrix.platform.runner }}
     strategy:
       fail-fast: false
       matrix:
-        include:
+        # The first gives the abi3 wheel. Free-threaded CPython cannot load that, and has its own.
+        python: ["3.13", "3.14t"]
+        platform:
           - { runner: ubuntu-24.04, target: x86_64-unknown-linux-gnu, policy: "2_17" }
           - { runner: ubuntu-24.04-arm, target: aarch64-unknown-linux-gnu, policy: "2_17" }
           - { runner: ubuntu-24.04, target: x86_64-unknown-linux-musl, policy: musllinux_1_2 }
@@ -29,52 +31,56 @@ jobs:
       run:
         shell: bash
     env:
-      # The distance tests compare with this series of SciPy, as in pyproject.toml's test group.
-      INSTALL: >-
-        python -m pip install --only-binary :all: dist/*.whl hypothesis pytest scipy~=1.17.0 tqdm
-      TEST: python -m pytest tests/contract tests/distance tests/service/test_batch.py
+      INSTALL: "-m pip install --only-binary :all: --group wheel-test dist/*.whl"
+      TEST: -m pytest tests/contract tests/distance tests/service/test_batch.py
+      PYTHON: ${{ matrix.python }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
-          python-version: "3.13"
+          python-version: ${{ matrix.python }}
+      # On Linux the build runs in a container, which has interpreters of its own.
       - uses: PyO3/maturin-action@v1
         with:
-          target: ${{ matrix.target }}
-          manylinux: ${{ matrix.policy || 'auto' }}
-          args: --release --locked --out dist
+          target: ${{ matrix.platform.target }}
+          manylinux: ${{ matrix.platform.policy || 'auto' }}
+          args: >-
+            --release --locked --out dist
+            --interpreter python${{ runner.os == 'Linux' && matrix.python || '' }}
       - name: Test the wheel
-        if: ${{ !endsWith(matrix.target, 'musl') }}
-        run: sh -c "$INSTALL scikit-learn && $TEST tests/service/test_storage.py"
+        if: ${{ !endsWith(matrix.platform.target, 'musl') }}
+        run: |
+          python -m pip install "pip>=25.1"
+          sh -c "python $INSTALL scikit-learn && python $TEST tests/service/test_storage.py"
       # scikit-learn has no wheels for musl, so the tests that need it are left out.
       - name: Test the wheel on musl
-        if: endsWith(matrix.target, 'musl')
+        if: endsWith(matrix.platform.target, 'musl')
         run: >-
-          docker run --rm --volume "$PWD:/io" --workdir /io python:3.13-alpine
-          sh -c "$INSTALL && $TEST --ignore tests/distance/test_gaps.py"
-      - uses: actions/upload-artifact@v4
+          docker run --rm --volume "$PWD:/io" --workdir /io "quay.io/pypa/musllinux_1_2_$(uname -m)"
+          sh -c "python$PYTHON $INSTALL && python$PYTHON $TEST --ignore tests/distance/test_gaps.py"
+      - uses: actions/upload-artifact@v7
         with:
-          name: dist-${{ matrix.target }}
+          name: dist-${{ matrix.platform.target }}-${{ matrix.python }}
           path: dist
 
   oldest:
     needs: wheel
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
-          name: dist-x86_64-unknown-linux-gnu
+          name: dist-x86_64-unknown-linux-gnu-3.13
           path: dist
       - run: python scripts/check_wheel.py dist/*.whl
 
   sdist:
     runs-on: ubuntu-24.04
     steps:
-      - uses: actions/checkout@v4
+      - uses: actions/checkout@v7
       - uses: PyO3/maturin-action@v1
         with:
           command: sdist
@@ -82,7 +88,7 @@ jobs:
       - name: The tag is the version
         if: github.ref_type == 'tag'
         run: test -f "dist/fastlinkage-${GITHUB_REF_NAME#v}.tar.gz"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v7
         with:
           name: dist-source
           path: dist
@@ -95,7 +101,7 @@ jobs:
     permissions:
       id-token: write
     steps:
-      - uses: actions/download-artifact@v4
+      - uses: actions/download-artifact@v8
         with:
           pattern: dist-*
           merge-multiple: true

@@ -1,6 +1,6 @@
 //! Calls that are still running when the interpreter exits.
 //!
-//! Before version 3.14, CPython ends a daemon thread at the moment when it next takes the
+//! Before version 3.14, Python ends a daemon thread at the moment when it next takes the
 //! interpreter's lock, which any Python code may do. With glibc that unwinds the stack, and the
 //! process aborts at the first Rust frame. Elsewhere the stack is freed while helpers still read
 //! it. So the bindings run Python code only through [`call_method`], inside
@@ -15,7 +15,7 @@ use pyo3::ffi::{PyObject, PyObject_CallMethodObjArgs};
 use pyo3::prelude::*;
 use pyo3::types::PyString;
 
-/// Stops a thread that is being unwound, until the process ends. CPython 3.14 does the same.
+/// Stops a thread that is being unwound, until the process ends. Python 3.14 does the same.
 struct Sleeper;
 
 impl Drop for Sleeper {
