@@ -152,7 +152,7 @@ impl Incidence {
                 }
             }
         }
-        // These join the groups that share no cell.
+        // These join the membership that share no cell.
         graph.edges.extend((1..n as u32).map(|b| Edge { a: b - 1, b, length: 1.0 }));
         kruskal(ctx, &mut graph, n)?;
         Ok(graph.edges)

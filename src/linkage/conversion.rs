@@ -11,14 +11,14 @@ const TASK_ROWS: usize = 64;
 const MASS_BITS: i32 = 40;
 
 #[derive(Clone, Copy)]
-pub struct Reading {
+pub struct Conversion {
     /// Entries are divided by two to this power.
     pub exponent: i32,
     pub squares: bool,
     has_negatives: bool,
 }
 
-impl Reading {
+impl Conversion {
     pub const AS_IS: Self = Self { exponent: 0, squares: false, has_negatives: false };
 
     /// Fails if `T` cannot hold both the largest key and the least.
@@ -33,12 +33,12 @@ impl Reading {
             // Plain keys need room only for a product with a mass.
             exponent = (exponent + T::SAFE_EXPONENT + MASS_BITS - T::EXPONENT_BIAS as i32).max(0);
         }
-        let reading = Self { exponent, squares, has_negatives: extremes.least < 0.0 };
+        let conversion = Self { exponent, squares, has_negatives: extremes.least < 0.0 };
         let least = times_power_of_two(1.0, 1 - T::EXPONENT_BIAS as i32);
         for i in (0..matrix.rows).filter(|_| exponent > 0) {
             ctx.check()?;
             let vanishes =
-                |&j: &usize| matrix.get(i, j) > 0.0 && reading.key(matrix.get(i, j)) < least;
+                |&j: &usize| matrix.get(i, j) > 0.0 && conversion.key(matrix.get(i, j)) < least;
             if let Some(j) = (i + 1..matrix.rows).find(vanishes) {
                 return Err(Error::Invalid(format!(
                     "{} gives the pair ({i}, {j}) a distance of {:e}, and another one of {:e}. \
@@ -51,7 +51,7 @@ impl Reading {
                 )));
             }
         }
-        Ok(reading)
+        Ok(conversion)
     }
 
     /// The same units, which have room for squares, with or without taking them.

@@ -13,6 +13,11 @@ pub struct History {
 }
 
 impl History {
+    /// With room for sorting the merges.
+    pub fn bytes(n: usize) -> u64 {
+        Edges::bytes(n) + (n * size_of::<u32>()) as u64
+    }
+
     pub fn new(n: usize) -> Result<Self> {
         let mut rows = with_capacity(n)?;
         rows.extend(0..n as u32);
@@ -58,13 +63,24 @@ impl History {
     }
 }
 
+/// The number of a cluster in the linkage matrix, and how many rows it has.
+#[derive(Clone, Copy)]
+struct Node {
+    number: u64,
+    size: u32,
+}
+
+pub fn dendrogram_bytes(n: usize) -> u64 {
+    Forest::bytes(n) + (n * (size_of::<Node>() + size_of::<[f64; 4]>())) as u64
+}
+
 /// Four values a merge: the two clusters, the height and the number of rows.
 pub fn dendrogram(ctx: Context<'_>, merges: &Edges) -> Result<Vec<f64>> {
     let n = merges.edges.len() + 1;
     let (mut forest, mut matrix) = (Forest::new(n)?, with_capacity(4 * (n - 1))?);
-    // For each root, its cluster's number and size.
+    // The cluster of each root.
     let mut clusters = with_capacity(n)?;
-    clusters.extend((0..n).map(|row| (row as u64, 1u32)));
+    clusters.extend((0..n).map(|row| Node { number: row as u64, size: 1 }));
     for (step, merge) in merges.edges.iter().enumerate() {
         // In order of height the merges jump all over, so their paths are requested in two steps.
         if let (Some(near), Some(far)) = (merges.edges.get(step + 8), merges.edges.get(step + 16)) {
@@ -75,17 +91,18 @@ pub fn dendrogram(ctx: Context<'_>, merges: &Edges) -> Result<Vec<f64>> {
             }
         }
         let (a, b) = (forest.root(merge.a), forest.root(merge.b));
-        let ((first, first_size), (second, second_size)) =
-            (clusters[a as usize], clusters[b as usize]);
-        let (small, large) = if first_size < second_size { (a, b) } else { (b, a) };
+        let (first, second) = (clusters[a as usize], clusters[b as usize]);
+        debug_assert_ne!(a, b, "a merge joins two different clusters");
+        let (small, large) = if first.size < second.size { (a, b) } else { (b, a) };
         forest.attach(small, large);
-        clusters[large as usize] = ((n + step) as u64, first_size + second_size);
+        clusters[large as usize] =
+            Node { number: (n + step) as u64, size: first.size + second.size };
         let height = times_power_of_two(merge.length.abs(), merges.exponent);
         matrix.extend([
-            first.min(second) as f64,
-            first.max(second) as f64,
+            first.number.min(second.number) as f64,
+            first.number.max(second.number) as f64,
             height,
-            f64::from(first_size + second_size),
+            f64::from(first.size + second.size),
         ]);
         if step % (1 << 16) == 0 {
             ctx.check()?;

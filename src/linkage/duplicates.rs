@@ -1,6 +1,6 @@
 //! Equal rows merge first, at height zero, and then count as one row of their joint mass.
 
-use super::from_matrix::rounds::Job;
+use super::job::Job;
 use crate::distance::Space;
 use crate::mst::Edge;
 use crate::neighbors::NONE;
@@ -36,6 +36,7 @@ pub fn collapse(ctx: Context<'_>, space: &mut Space<'_, f64>, job: &mut Job<'_>)
         return Ok(());
     }
 
+    ctx.note("duplicates");
     let mut masses = std::mem::take(&mut job.masses);
     let mask = (2 * n).next_power_of_two() - 1;
     let (mut table, mut distinct, mut merges) =

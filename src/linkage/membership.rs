@@ -1,127 +1,11 @@
-//! Which items each cluster holds, and how their distances pool into the cluster's.
-//!
-//! The key between two clusters is the least, the greatest or a weighted mean of the entries
-//! between their items. An item's weight in that mean is its share of its cluster.
+//! Which items each cluster holds, and each item's share of its cluster.
 
 use super::method::{Merging, Method};
 use crate::neighbors::NONE;
-use crate::runtime::{Lanes, Real, Result, Simd, dispatch, filled, for_vectors, with_capacity};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Pool {
-    Least,
-    Greatest,
-    Mean,
-}
-
-/// Compiles a loop once for each pool, so that it has no branch inside.
-macro_rules! for_each_pool {
-    ($pool:ident = $value:expr => $body:expr) => {
-        match $value {
-            $pool @ Pool::Least => $body,
-            $pool @ Pool::Greatest => $body,
-            $pool @ Pool::Mean => $body,
-        }
-    };
-}
-
-impl Pool {
-    pub fn of(method: Method) -> Self {
-        match method {
-            Method::Single => Self::Least,
-            Method::Complete => Self::Greatest,
-            _ => Self::Mean,
-        }
-    }
-
-    /// The pool of nothing. Entries are never negative.
-    #[inline(always)]
-    pub fn empty<T: Real>(self) -> T {
-        if self == Self::Least { T::INFINITY } else { T::ZERO }
-    }
-
-    #[inline(always)]
-    pub fn add<T: Real>(self, pooled: T, value: T, share: T) -> T {
-        match self {
-            Self::Least if value < pooled => value,
-            Self::Greatest if value > pooled => value,
-            Self::Mean => pooled + share * value,
-            _ => pooled,
-        }
-    }
-
-    /// Adds each value to the pool in its place.
-    pub fn add_each<T: Real>(self, pooled: &mut [T], values: &[T], share: T) {
-        #[inline(always)]
-        fn apply<S: Simd, T: Real>(simd: S, pool: Pool, pooled: &mut [T], values: &[T], share: T) {
-            for_vectors!(span in 0..values.len(), step Lanes::<S, T>::COUNT => {
-                let old = Lanes::load_or(simd, &pooled[span()], T::ZERO);
-                let new = Lanes::load_or(simd, &values[span()], T::ZERO);
-                let sum = match pool {
-                    Pool::Least => old.min(new),
-                    Pool::Greatest => old.max(new),
-                    Pool::Mean => new.mul_add(Lanes::splat(simd, share), old),
-                };
-                sum.store(&mut pooled[span()]);
-            });
-        }
-        let pooled = &mut pooled[..values.len()];
-        dispatch!(simd => apply(simd, self, pooled, values, share));
-    }
-
-    /// Adds each value, with its share, to the pool that its label names. Labels start at `first`.
-    #[inline]
-    pub fn scatter<T: Real>(
-        self,
-        pooled: &mut [T],
-        first: usize,
-        values: impl Iterator<Item = T>,
-        labels: &[u32],
-        shares: &[T],
-    ) {
-        for_each_pool!(pool = self => for ((value, &label), &share) in values.zip(labels).zip(shares) {
-            let pooled = &mut pooled[label as usize - first];
-            *pooled = pool.add(*pooled, value, share);
-        });
-    }
-
-    /// Adds every `stride`th value, at full share, to the pools in order.
-    #[inline]
-    pub fn add_strided<T: Real>(self, pooled: &mut [T], values: &[T], stride: usize) {
-        for_each_pool!(pool = self => for (at, pooled) in pooled.iter_mut().enumerate() {
-            *pooled = pool.add(*pooled, values[at * stride], T::ONE);
-        });
-    }
-}
-
-/// A pool of single entries. A mean of equal entries comes out exactly equal, so ties stay ties.
-pub struct Tally {
-    least: f64,
-    greatest: f64,
-    mean: f64,
-}
-
-impl Tally {
-    pub const EMPTY: Self = Self { least: f64::INFINITY, greatest: 0.0, mean: 0.0 };
-
-    #[inline(always)]
-    pub fn add(&mut self, value: f64, share: f64) {
-        self.least = Pool::Least.add(self.least, value, share);
-        self.greatest = Pool::Greatest.add(self.greatest, value, share);
-        self.mean = Pool::Mean.add(self.mean, value, share);
-    }
-
-    pub fn get(&self, pool: Pool) -> f64 {
-        match pool {
-            Pool::Least => self.least,
-            Pool::Greatest => self.greatest,
-            Pool::Mean => self.mean.max(self.least).min(self.greatest),
-        }
-    }
-}
+use crate::runtime::{Result, filled, with_capacity};
 
 /// A cluster's items form a list that starts with the item of its slot.
-pub struct Groups {
+pub struct Membership {
     method: Method,
     next: Vec<u32>,
     /// The slot of each item's cluster.
@@ -146,10 +30,10 @@ impl Listing {
     }
 }
 
-impl Groups {
-    /// With a listing.
+impl Membership {
+    /// With a listing, which has four numbers for each item.
     pub fn bytes(n: usize) -> u64 {
-        40 * n as u64
+        (n * (size_of::<f64>() + (3 + 4) * size_of::<u32>())) as u64
     }
 
     pub fn new(method: Method, n: usize) -> Result<Self> {

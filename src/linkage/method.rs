@@ -5,8 +5,7 @@
 
 use pulp::Scalar;
 
-use crate::mst;
-use crate::runtime::{Error, Lanes, Real, Result, Simd};
+use crate::runtime::{Error, Lanes, Real, Result, Simd, for_vectors};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Method {
@@ -19,36 +18,13 @@ pub enum Method {
     Median,
 }
 
+/// A method that is reducible. Only [`Method::reducible`] can make one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Algorithm {
-    Auto,
-    NnChain,
-    MutualPairs,
-    Greedy,
-    Prim,
-    Boruvka,
-}
+pub struct Reducible(Method);
 
-impl Algorithm {
-    pub fn named(name: &str) -> Result<Self> {
-        Ok(match name {
-            "auto" => Self::Auto,
-            "nn_chain" => Self::NnChain,
-            "mutual_pairs" => Self::MutualPairs,
-            "greedy" => Self::Greedy,
-            "prim" => Self::Prim,
-            "boruvka" => Self::Boruvka,
-            _ => return Err(Error::Invalid(format!("algorithm {name:?} is unknown."))),
-        })
-    }
-
-    /// The algorithm for a spanning tree that this names, if it names one.
-    pub fn spanning(self) -> Option<mst::Algorithm> {
-        match self {
-            Self::Prim => Some(mst::Algorithm::Prim),
-            Self::Boruvka => Some(mst::Algorithm::Boruvka),
-            _ => None,
-        }
+impl Reducible {
+    pub fn method(self) -> Method {
+        self.0
     }
 }
 
@@ -77,6 +53,10 @@ impl Method {
     /// its parts were. Then such pairs can merge in any order, and heights never fall.
     pub fn is_reducible(self) -> bool {
         !matches!(self, Self::Centroid | Self::Median)
+    }
+
+    pub fn reducible(self) -> Option<Reducible> {
+        self.is_reducible().then_some(Reducible(self))
     }
 
     /// Whether it is defined by centroids, and so works on squared Euclidean distances.
@@ -133,9 +113,45 @@ impl Method {
     }
 }
 
+/// How a store that holds whole rows of keys updates them.
+#[derive(Clone, Copy)]
+pub enum RowUpdate {
+    Formula(Method),
+    /// Ward's method on plain distances, which is how SciPy computes it.
+    PlainWard,
+}
+
+impl RowUpdate {
+    pub fn new(method: Method, as_scipy: bool) -> Self {
+        if as_scipy && method == Method::Ward { Self::PlainWard } else { Self::Formula(method) }
+    }
+
+    /// Turns `to_kept` into the keys of the merged pair. `masses` are those of the other clusters.
+    #[inline(always)]
+    pub fn apply<S: Simd, T: Real>(
+        self,
+        simd: S,
+        pair: Merging,
+        to_gone: &[T],
+        to_kept: &mut [T],
+        masses: &[T],
+    ) {
+        for_vectors!(span in 0..to_kept.len(), step Lanes::<S, T>::COUNT => {
+            let a = Lanes::load_or(simd, &to_gone[span()], T::ZERO);
+            let b = Lanes::load_or(simd, &to_kept[span()], T::ZERO);
+            let mass = Lanes::load_or(simd, &masses[span()], T::ONE);
+            let key = match self {
+                Self::Formula(method) => method.update(pair, a, b, mass),
+                Self::PlainWard => ward_as_scipy(pair, a, b, mass),
+            };
+            key.store(&mut to_kept[span()]);
+        });
+    }
+}
+
 /// Ward's update on plain distances, in SciPy's order of operations.
 #[inline(always)]
-pub fn ward_as_scipy<S: Simd, T: Real>(
+fn ward_as_scipy<S: Simd, T: Real>(
     pair: Merging,
     to_a: Lanes<S, T>,
     to_b: Lanes<S, T>,
@@ -149,7 +165,8 @@ pub fn ward_as_scipy<S: Simd, T: Real>(
     square.max(mass.constant(0.0)).sqrt()
 }
 
-/// Ward's key is the squared distance between centroids over the sum of the two eases.
+/// How easily a cluster's centroid is moved: the lighter, the more. Ward's key is the squared
+/// distance between two centroids, divided by the sum of their eases.
 #[inline]
 pub fn ease(mass: f64) -> f64 {
     0.5 / mass

@@ -1,4 +1,56 @@
-//! Exact agglomerative clustering.
+//! Exact agglomerative clustering: merge the two closest clusters until one is left.
+//!
+//! `plan` chooses a route, with the thresholds in `rules`, and `run` carries it out. A route joins
+//! one of the `algorithms`, which orders the merges, to one of the `stores`, which knows the
+//! distances between clusters. The `shortlisted` store keeps only each cluster's few nearest, and
+//! asks one of the `sources` for more. `dendrogram` turns the merges into SciPy's linkage matrix.
+//!
+//! # Routes
+//!
+//! | route | serves | code | memory |
+//! |---|---|---|---|
+//! | `SmallPrim` | single linkage of up to 256 rows | `stores/small_square` | n² |
+//! | `SpanningTree` | single linkage | `crate::mst` | n |
+//! | `Matrix` | given distances, and up to 1,000 rows | `from_matrix` | n² |
+//! | `Centroids` | Ward, centroid and median; average and weighted under cosine | `from_points/on_centroids` | n |
+//! | `Points` | complete, average and weighted, in few columns or on a small budget | `from_points/on_points` | n, and the budget |
+//! | `DistinctMatrix` | the same three, where rounds on the points would not pay | `from_points/matrices` | n² |
+//!
+//! # Glossary
+//!
+//! - An **item** is what a stage starts with: a row of the input, or a cluster of the stage before.
+//! - A **slot** is the number under which a store keeps a cluster. A merged pair takes one of its two.
+//! - A **key** is a number that orders pairs as their distance does, and is cheaper to compute:
+//!   usually the distance or its square. A merge's **height** is the distance that its key stands for.
+//! - A cluster's **mass** is the sum of its rows' weights, and an item's **share** is the part of its
+//!   cluster that it counts for.
+//! - A cluster's **spread** is the mean squared distance of its points from its centroid.
+//! - A cluster's **ease** is 1 / (2 · mass). Ward's key is the squared distance between two centroids
+//!   divided by the sum of their eases.
+//! - **Pooling** gives the key between two clusters from those between their items: the least, the
+//!   greatest, or the mean by share.
+//! - A method is **reducible** if a merged pair is never nearer to a third cluster than both its parts
+//!   were. All but centroid and median linkage are.
+//! - A **shortlist** holds a cluster's few nearest, and a **bound** that all the others are beyond.
+//! - Two clusters are a **mutual pair** if each is the other's nearest. Under a reducible method they
+//!   may merge at once, whatever else is closer.
+//! - A **pass** reads every pair once. A **round** finds shortlists and makes the merges that they
+//!   prove. A **stage** is a run of merges during which the slots keep their numbers.
+//! - A **contraction** turns the matrix of some items into the smaller one of their clusters.
+//! - An **island** is a component of the graph of the shortlists, and a **box** is a run of slots in
+//!   the order of the k-d tree. Each can merge on a thread of its own.
+//!
+//! # Papers
+//!
+//! - G. N. Lance and W. T. Williams, "A general theory of classificatory sorting strategies", 1967:
+//!   the update formulas.
+//! - J. C. Gower and G. J. S. Ross, "Minimum spanning trees and single linkage cluster analysis", 1969.
+//! - F. Murtagh, "A survey of recent advances in hierarchical clustering algorithms", 1983: the
+//!   nearest-neighbour chain.
+//! - D. Müllner, "Modern hierarchical, agglomerative clustering algorithms", arXiv:1109.2378, 2011:
+//!   the greedy algorithm, and the proofs.
+//! - B. Sumengen and others, "Scaling hierarchical agglomerative clustering to billion-sized
+//!   datasets", arXiv:2105.11653, 2021: rounds of mutual pairs.
 
 pub(crate) mod algorithms;
 mod conversion;
@@ -6,12 +58,20 @@ pub(crate) mod dendrogram;
 mod duplicates;
 mod from_matrix;
 mod from_points;
+mod job;
 mod membership;
 pub(crate) mod method;
+mod pairing;
+mod plan;
+mod pooling;
+mod rules;
 mod run;
 mod sources;
 pub(crate) mod stores;
 
 pub use dendrogram::dendrogram;
-pub use method::{Algorithm, Method};
-pub use run::{Input, Linkage, Options, linkage};
+pub use method::Method;
+pub use pairing::Request;
+pub use plan::Options;
+pub use rules::is_instant;
+pub use run::{Input, Linkage, linkage};

@@ -22,7 +22,10 @@ const TASK_ITEMS: usize = 4096;
 const SURVEYED_TASKS: usize = 32;
 
 pub fn bytes(n: usize) -> u64 {
-    (n * (LONG_LIST * size_of::<Neighbor>() + 72)) as u64
+    let lists_and_front = (LONG_LIST + 1) * size_of::<Neighbor>();
+    let label_size_and_new_label = 3 * size_of::<u32>();
+    let each = lists_and_front + label_size_and_new_label + size_of::<Exit>() + size_of::<Edge>();
+    (n * each) as u64 + Forest::bytes(n)
 }
 
 pub fn of_matrix(ctx: Context<'_>, matrix: &Matrix<'_>) -> Result<Vec<Edge>> {

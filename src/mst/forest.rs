@@ -7,6 +7,10 @@ pub struct Forest {
 }
 
 impl Forest {
+    pub fn bytes(n: usize) -> u64 {
+        (n * size_of::<u32>()) as u64
+    }
+
     pub fn new(n: usize) -> Result<Self> {
         let mut parents = with_capacity(n)?;
         parents.extend(0..n as u32);

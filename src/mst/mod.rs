@@ -1,49 +1,26 @@
 //! Minimum spanning trees: Prim for any metric, Borůvka where neighbours can be found quickly.
 
 mod boruvka;
+mod edges;
 mod forest;
 mod kruskal;
 mod prim;
 
+pub use edges::{Edge, Edges};
 pub use forest::Forest;
 pub use kruskal::kruskal;
 pub use prim::{Graph, Outside};
 
 use crate::distance::{Arithmetic, Data, MetricKind, Panels, SCIPY_ROWS};
 use crate::neighbors::Index;
-use crate::runtime::{Context, Result, sort_by_key, times_power_of_two};
+use crate::runtime::{Context, Result};
 
-/// Below this many rows, Prim is faster than building and searching the cells of many columns.
-const CELLS_ROWS: usize = 2500;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Edge {
-    pub a: u32,
-    pub b: u32,
-    pub length: f64,
-}
-
-/// Edges whose lengths are in units of 2^`exponent`.
-pub struct Edges {
-    pub edges: Vec<Edge>,
-    pub exponent: i32,
-}
-
-impl Edges {
-    /// By length. Equal edges keep their order.
-    pub fn sort(&mut self, ctx: Context<'_>) -> Result<()> {
-        sort_by_key(ctx, &mut self.edges, |edge| edge.length.abs().to_bits())
-    }
-
-    /// Whether `f64` can hold every length in the caller's units.
-    pub fn are_in_range(&self) -> bool {
-        let fits = |length: f64| {
-            length == 0.0
-                || !matches!(times_power_of_two(length, self.exponent), 0.0 | f64::INFINITY)
-        };
-        self.exponent == 0 || self.edges.iter().all(|edge| fits(edge.length))
-    }
-}
+/// Up to this many rows, Prim is faster than finding the shortlists in a matrix or a k-d tree.
+const BORUVKA_ROWS: usize = 1000;
+/// The same for the index of many columns, which costs more to build and to search.
+const WIDE_BORUVKA_ROWS: usize = 2500;
+/// How to need less memory. It completes "Allow it, or …".
+pub const ADVICE: &str = "pass fewer rows or columns";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Algorithm {
@@ -57,23 +34,34 @@ pub fn is_searchable(data: &Data<'_>) -> bool {
 }
 
 impl Algorithm {
+    pub const ALL: [Self; 2] = [Self::Prim, Self::Boruvka];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Prim => "prim",
+            Self::Boruvka => "boruvka",
+        }
+    }
+
+    /// Both algorithms, with the faster one for this input first.
+    pub fn by_speed(data: &Data<'_>) -> [Self; 2] {
+        let least_rows = match data {
+            Data::Distances(_) => BORUVKA_ROWS,
+            Data::Observations(..) if !is_searchable(data) => usize::MAX,
+            Data::Observations(table, _) if Index::is_tree_for(table.columns) => BORUVKA_ROWS,
+            Data::Observations(..) => WIDE_BORUVKA_ROWS,
+        };
+        // Only Prim's algorithm resolves ties as SciPy does.
+        let is_faster = data.rows() > least_rows.max(SCIPY_ROWS);
+        if is_faster { [Self::Boruvka, Self::Prim] } else { Self::ALL }
+    }
+
     /// The fastest that fits the budget beside `others` bytes, or else the leanest.
     pub fn choose(ctx: Context<'_>, data: &Data<'_>, others: u64) -> Self {
-        let is_quick = match data {
-            Data::Distances(_) => data.rows() > SCIPY_ROWS,
-            Data::Observations(table, _) => {
-                let is_tree = Index::is_tree_for(table.columns);
-                is_searchable(data) && table.rows > if is_tree { SCIPY_ROWS } else { CELLS_ROWS }
-            }
-        };
-        let (prim, boruvka) = (Self::Prim.bytes(data), Self::Boruvka.bytes(data));
-        if is_quick && ctx.fits(boruvka + others) {
-            Self::Boruvka
-        } else if ctx.fits(prim + others) || prim <= boruvka {
-            Self::Prim
-        } else {
-            Self::Boruvka
-        }
+        let [first, second] = Self::by_speed(data);
+        let is_first =
+            ctx.fits(first.bytes(data) + others) || first.bytes(data) <= second.bytes(data);
+        if is_first { first } else { second }
     }
 
     /// The peak need, with the edges and their sorting.
@@ -81,13 +69,13 @@ impl Algorithm {
         let (n, width) = (data.rows(), data.width());
         let rows = Panels::<f64>::bytes(n, width);
         let search = match self {
-            Self::Prim => rows + 28 * n as u64,
+            Self::Prim => rows + prim::bytes(n),
             Self::Boruvka if is_searchable(data) => {
                 rows + boruvka::bytes(n) + Index::bytes(n, width - 1)
             }
             Self::Boruvka => rows + boruvka::bytes(n),
         };
-        rows + search + 34 * n as u64
+        rows + search + Edges::bytes(n)
     }
 
     /// The n − 1 edges, unsorted. Prim's come in the order of their ends `b`, as it reaches them.
@@ -111,9 +99,11 @@ impl Algorithm {
 
 /// The edges in ascending order, each with its smaller end first.
 pub fn mst(ctx: Context<'_>, data: &Data<'_>, algorithm: Option<Algorithm>) -> Result<Edges> {
-    let output = 24 * data.rows() as u64;
+    // The caller gets two ends and a length for each edge.
+    let output = (data.rows() * (2 * size_of::<i64>() + size_of::<f64>())) as u64;
     let algorithm = algorithm.unwrap_or_else(|| Algorithm::choose(ctx, data, output));
-    ctx.reserve(algorithm.bytes(data) + output, "pass fewer rows or columns")?;
+    ctx.reserve(algorithm.bytes(data) + output, ADVICE)?;
+    ctx.note(algorithm.name());
     let mut tree = algorithm.run(ctx, data)?;
     for edge in &mut tree.edges {
         (edge.a, edge.b) = (edge.a.min(edge.b), edge.a.max(edge.b));

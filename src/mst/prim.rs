@@ -19,6 +19,11 @@ const TASK_WORK: usize = 40_000;
 type Closest = (f64, u32, usize);
 const NOBODY: Closest = (f64::INFINITY, u32::MAX, 0);
 
+/// The need of `Outside` beside its panels: an item, a key, a parent and a fresh key each.
+pub fn bytes(n: usize) -> u64 {
+    (n * (size_of::<u32>() + 3 * size_of::<f64>())) as u64
+}
+
 /// Writes the keys from a row to some points, as [`Space::keys`] does.
 type Keys<'a> = &'a (dyn Fn(&[f64], &Panels<f64>, Range<usize>, &mut [f64]) + Sync);
 

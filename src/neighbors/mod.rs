@@ -12,5 +12,5 @@ mod sites;
 
 pub use all_pairs::{Pairs, Ranking, nearest_of_all};
 pub use index::Index;
-pub use shortlist::{NONE, Neighbor, bound, insert};
+pub use shortlist::{NONE, Neighbor, bound, insert, sink};
 pub use sites::{Query, Sites};

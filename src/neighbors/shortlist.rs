@@ -33,13 +33,19 @@ pub fn bound(list: &[Neighbor]) -> f64 {
 /// Inserts after its equals a neighbour that is nearer than the bound. Returns the bound.
 #[inline(always)]
 pub fn insert(list: &mut [Neighbor], neighbor: Neighbor) -> f64 {
-    let mut at = list.len() - 1;
-    if neighbor.key < list[at].key {
-        while at > 0 && neighbor.key < list[at - 1].key {
-            list[at] = list[at - 1];
-            at -= 1;
-        }
-        list[at] = neighbor;
+    if neighbor.key < bound(list) {
+        sink(list, neighbor, |listed| neighbor.key < listed);
     }
     bound(list)
+}
+
+/// Drops the last entry, and puts `neighbor` ahead of all whose keys it `goes_before`.
+#[inline(always)]
+pub fn sink(list: &mut [Neighbor], neighbor: Neighbor, goes_before: impl Fn(f64) -> bool) {
+    let mut at = list.len() - 1;
+    while at > 0 && goes_before(list[at - 1].key) {
+        list[at] = list[at - 1];
+        at -= 1;
+    }
+    list[at] = neighbor;
 }

@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::budget::{Budget, Gate};
 use super::team::Team;
+use super::trace::Trace;
 use super::watch::{Observer, Watch};
 use super::{Error, Result, default_threads};
 
@@ -32,6 +33,7 @@ pub struct Call<'a> {
     gate: Option<Gate<'a>>,
     watch: Watch<'a>,
     team: OnceLock<Arc<Team>>,
+    trace: Option<Trace>,
 }
 
 impl<'a> Call<'a> {
@@ -42,6 +44,7 @@ impl<'a> Call<'a> {
             gate: None,
             watch: Watch::new(observer),
             team: OnceLock::new(),
+            trace: Trace::of_this_thread(),
         }
     }
 
@@ -118,6 +121,13 @@ impl Context<'_> {
     pub fn advance(self, units: usize) {
         if self.reports {
             self.call.watch.advance(units as u64);
+        }
+    }
+
+    /// Tells a test that is tracing this call that it has taken this route or step.
+    pub fn note(self, step: &'static str) {
+        if let Some(trace) = &self.call.trace {
+            trace.note(step);
         }
     }
 

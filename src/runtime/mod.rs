@@ -15,6 +15,7 @@ mod real;
 mod simd;
 mod sort;
 mod team;
+mod trace;
 mod watch;
 
 pub use budget::UNQUERIED_BYTES;
@@ -30,4 +31,5 @@ pub use real::{Real, binary_exponent, times_power_of_two};
 pub use simd::Level;
 pub(crate) use simd::dispatch;
 pub use sort::sort_by_key;
+pub use trace::{Steps, finish_trace, start_trace};
 pub use watch::Observer;

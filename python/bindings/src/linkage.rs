@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastlinkage::distance::{Data, Matrix, MetricKind, Table, pair_count};
-use fastlinkage::linkage::{self, Algorithm, Linkage, Method, Options};
+use fastlinkage::linkage::{self, Linkage, Options, Request};
 use fastlinkage::mst;
 use fastlinkage::runtime::{self, Limits, Real, times_power_of_two};
 use numpy::ndarray::Array2;
@@ -13,10 +13,6 @@ use pyo3::prelude::*;
 use crate::arrays::{FloatOutput, Input, PyData, optional_slice, slice, slice_mut};
 use crate::call::{Call, exception, run};
 
-/// The largest input of `small_linkage`: about a millisecond and a megabyte, so it needs no watching.
-const SMALL_ROWS: usize = 256;
-const SMALL_VALUES: usize = SMALL_ROWS * SMALL_ROWS / 2;
-
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 
 fn options<'a>(
@@ -25,8 +21,7 @@ fn options<'a>(
     weights: Option<&'a Input<'_, f64>>,
 ) -> PyResult<Options<'a>> {
     Ok(Options {
-        method: Method::named(method).map_err(exception)?,
-        algorithm: Algorithm::named(algorithm).map_err(exception)?,
+        request: Request::named(method, algorithm).map_err(exception)?,
         weights: optional_slice(weights)?,
     })
 }
@@ -82,7 +77,7 @@ fn linkage_in_place<'py>(
 #[pyfunction]
 fn small_linkage<'py>(y: &Bound<'py, PyAny>, method: &str) -> Option<Bound<'py, PyArray2<f64>>> {
     let array = y.cast_exact::<PyArrayDyn<f64>>().ok()?;
-    if array.len() > SMALL_VALUES || !array.is_aligned() {
+    if !array.is_aligned() {
         return None;
     }
     let array: Input<'_, f64> = y.extract().ok()?;
@@ -94,11 +89,14 @@ fn small_linkage<'py>(y: &Bound<'py, PyAny>, method: &str) -> Option<Bound<'py, 
                 .then(|| Data::Distances(Matrix::condensed("y", values, rows)))?
         }
         // A square array may deserve a warning.
-        [rows, columns] if rows != columns && (1..=SMALL_ROWS).contains(&rows) && columns > 0 => {
+        [rows, columns] if rows != columns && rows > 0 && columns > 0 => {
             Data::Observations(Table::new("y", values, columns), MetricKind::Euclidean.into())
         }
         _ => return None,
     };
+    if !linkage::is_instant(data.rows(), values.len()) {
+        return None;
+    }
     let options = options(method, "auto", None).ok()?;
     let link = || {
         let call = runtime::Call::new(Limits { n_threads: Some(1), ..Limits::default() }, None);
@@ -116,7 +114,7 @@ fn spanning_tree<'py>(
     algorithm: &str,
 ) -> PyResult<(Vector<'py, i64>, Vector<'py, f64>, bool)> {
     let data = data.get()?;
-    let algorithm = Algorithm::named(algorithm).map_err(exception)?.spanning();
+    let algorithm = mst::Algorithm::ALL.into_iter().find(|known| known.name() == algorithm);
     let (ends, lengths, in_range) = run(&call, |ctx| {
         let tree = mst::mst(ctx, &data, algorithm)?;
         let ends: Vec<_> =

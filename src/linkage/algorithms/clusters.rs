@@ -37,10 +37,11 @@ pub trait Clusters {
     /// The nearest cluster to `a`, if its key is below `limit`.
     fn nearest(&mut self, ctx: Context<'_>, a: u32, limit: f64) -> Result<Nearest>;
 
-    /// The nearest among the clusters that `a` answers for. Every pair has an end that answers for
-    /// it, and a merged cluster answers for all that are older.
+    /// The nearest among the pairs that are assigned to `a`. The greedy algorithm needs to hear of
+    /// each pair from only one of its two clusters, so a store may assign it to the end that is
+    /// cheaper to search. A merged cluster is assigned its pairs with all older clusters.
     #[inline(always)]
-    fn nearest_answered_for(&mut self, ctx: Context<'_>, a: u32) -> Result<Nearest> {
+    fn nearest_assigned(&mut self, ctx: Context<'_>, a: u32) -> Result<Nearest> {
         self.nearest(ctx, a, f64::INFINITY)
     }
 

@@ -1,7 +1,7 @@
 //! The greedy algorithm: always merge the closest pair. It needs no reducibility, so it serves
 //! centroid and median linkage.
 //!
-//! Each cluster has one claim in a priority queue, a lower bound on the pairs that it answers for.
+//! Each cluster has one claim in a priority queue, a lower bound on the pairs assigned to it.
 //! A claim is looked at again only when it reaches the front, so most stale ones cost nothing.
 
 use std::cmp::{Ordering, Reverse};
@@ -52,7 +52,7 @@ fn claim(
     clusters: &mut impl Clusters,
     owner: u32,
 ) -> Result<Option<Reverse<Claim>>> {
-    let (partner, key) = match clusters.nearest_answered_for(ctx, owner)? {
+    let (partner, key) = match clusters.nearest_assigned(ctx, owner)? {
         Nearest::At(partner, key) => (partner, key),
         Nearest::Unknown(key) => (NONE, key),
         Nearest::Beyond => return Ok(None),

@@ -7,8 +7,9 @@
 //! be read, so the new matrix may overwrite the old.
 
 use crate::distance::{Matrix, pair_count, row_start, split_rows};
-use crate::linkage::conversion::Reading;
-use crate::linkage::membership::{Listing, Pool};
+use crate::linkage::conversion::Conversion;
+use crate::linkage::membership::Listing;
+use crate::linkage::pooling::Pooling;
 use crate::runtime::{Buffer, Context, Real, Result, prefetch};
 
 /// Columns that are pooled at a time, within the first-level cache.
@@ -27,8 +28,8 @@ pub fn bytes<T>(n: usize) -> u64 {
 pub struct Contraction<'a> {
     pub listing: &'a Listing,
     pub shares: &'a [f64],
-    pub pool: Pool,
-    pub reading: Reading,
+    pub pooling: Pooling,
+    pub conversion: Conversion,
     /// By slot: what to take off each cluster's pooled keys.
     pub spreads: Option<&'a [f64]>,
 }
@@ -41,7 +42,7 @@ impl Contraction<'_> {
         given: Option<&Matrix<'_>>,
         values: &mut [T],
     ) -> Result<()> {
-        let (listing, pool) = (self.listing, self.pool);
+        let (listing, pooling) = (self.listing, self.pooling);
         let (n, m) = (listing.items.len(), listing.slots.len());
         let ctx = ctx.for_work(pair_count(n));
         let columns = Columns::new(listing, self.shares);
@@ -75,7 +76,11 @@ impl Contraction<'_> {
                 if listing.items[listing.starts[a + 1] as usize - 1] > first_item {
                     let from = start.max(a + 1);
                     let column = parts.get((from - start) * stride + a..).unwrap_or_default();
-                    pool.add_strided(&mut row[from - a - 1..end.max(from) - a - 1], column, stride);
+                    pooling.add_strided(
+                        &mut row[from - a - 1..end.max(from) - a - 1],
+                        column,
+                        stride,
+                    );
                 }
             };
             let (earlier, own) = values[..row_start(m, end)].split_at_mut(row_start(m, start));
@@ -113,21 +118,21 @@ impl Contraction<'_> {
     ) -> Result<()> {
         let (n, items) = (matrix.rows, self.listing.items_of(cluster));
         let (mut pooled, mut scratch) = ([T::ZERO; RUN], [T::ZERO; RUN]);
-        part[..=cluster].fill(self.pool.empty());
+        part[..=cluster].fill(self.pooling.empty());
         let mut first = cluster + 1;
         let mut later = columns.later.items.partition_point(|&item| item <= items[0]);
         for start in (items[0] as usize + 1..n).step_by(RUN) {
             let end = n.min(start + RUN);
             let pooled = if let &[i] = items {
-                self.reading.row(matrix, i as usize, start..end, &mut scratch)
+                self.conversion.row(matrix, i as usize, start..end, &mut scratch)
             } else {
                 let pooled = &mut pooled[..end - start];
-                pooled.fill(self.pool.empty());
+                pooled.fill(self.pooling.empty());
                 ctx.check()?;
                 for i in items.iter().map(|&i| i as usize).take_while(|i| i + 1 < end) {
                     let from = start.max(i + 1);
-                    let keys = self.reading.row(matrix, i, from..end, &mut scratch);
-                    self.pool.add_each(
+                    let keys = self.conversion.row(matrix, i, from..end, &mut scratch);
+                    self.pooling.add_each(
                         &mut pooled[from - start..],
                         keys,
                         T::from_f64(self.shares[i]),
@@ -137,7 +142,7 @@ impl Contraction<'_> {
             };
             let (items, shares) = columns.first.until(first, end);
             let keys = part[first..].iter_mut().zip(items).zip(shares);
-            if self.pool == Pool::Mean {
+            if self.pooling == Pooling::Mean {
                 keys.for_each(|((key, &item), &share)| {
                     *key = share * pooled[item as usize - start];
                 });
@@ -147,7 +152,7 @@ impl Contraction<'_> {
             first += items.len();
             let (items, shares) = columns.later.until(later, end);
             let values = items.iter().map(|&item| pooled[item as usize - start]);
-            self.pool.scatter(part, 0, values, &columns.later_labels[later..], shares);
+            self.pooling.scatter(part, 0, values, &columns.later_labels[later..], shares);
             later += items.len();
         }
         Ok(())

@@ -1,22 +1,23 @@
-//! Groups of items that are clustered on their own, from small matrices of their own.
+//! Membership of items that are clustered on their own, from small matrices of their own.
 //!
 //! An island is a component of the graph of the shortlists, and its gap is its least key to any
 //! item outside. By reducibility no cluster inside is ever nearer than that to one outside. So the
 //! merges of the island's own tree, up to its gap, are merges of the whole tree. In many dimensions
 //! this takes three passes over the matrix, where the shortlists alone would take a dozen.
 
-use super::rounds::{self, Distances, Job};
-use crate::distance::{Matrix, SCIPY_ROWS, pair_count, row_start, split_rows};
-use crate::linkage::conversion::Reading;
+use super::distances::Distances;
+use crate::distance::{Matrix, pair_count, row_start, split_rows};
+use crate::linkage::conversion::Conversion;
 use crate::linkage::dendrogram::History;
+use crate::linkage::job::Job;
 use crate::linkage::method::{Method, ease};
+use crate::linkage::pairing::Algorithm;
+use crate::linkage::rules;
 use crate::linkage::stores::small_square;
 use crate::mst::{Edge, Forest};
 use crate::neighbors::{NONE, Neighbor, Pairs, Ranking, nearest_of_all};
 use crate::runtime::{Buffer, Context, Real, Result, filled, times_power_of_two};
 
-/// The islands may hold one pair in this many. With more, their own trees are most of the work.
-const MOST_PAIRS: usize = 3;
 /// Where there is no copy to use, their matrices take one entry in this many at a time.
 const ROOM: usize = 50;
 /// What the islands that run together may need beside their matrices, for each item of the whole.
@@ -26,11 +27,18 @@ const AHEAD: usize = 16;
 const TASK_ROWS: usize = 64;
 
 pub fn bytes<T>(n: usize) -> u64 {
-    if n <= SCIPY_ROWS {
+    if !rules::is_large(n) {
         return 0;
     }
     (pair_count(n) / ROOM * size_of::<T>() + n * (ITEM_BYTES + 64)) as u64
         + small_square::bytes(small_square::MOST_ROWS)
+}
+
+/// Linkage on a matrix, which the islands call for their own: its need, and the function itself.
+#[derive(Clone, Copy)]
+pub struct Solver<T> {
+    pub bytes: fn(usize, Algorithm) -> u64,
+    pub merge_all: fn(Context<'_>, Job<'_>, Distances<'_, T>) -> Result<()>,
 }
 
 pub struct Islands {
@@ -39,11 +47,11 @@ pub struct Islands {
     items: Vec<Vec<u32>>,
 }
 
-/// A matrix, as a pass sees it.
+/// A matrix, as a round sees it.
 #[derive(Clone, Copy)]
 pub struct Whole<'a> {
     pub matrix: Matrix<'a>,
-    pub reading: Reading,
+    pub conversion: Conversion,
     pub method: Method,
     pub masses: &'a [f64],
 }
@@ -51,7 +59,7 @@ pub struct Whole<'a> {
 impl Islands {
     /// `None` unless they are worth a pass of their own.
     pub fn of(lists: &[Neighbor], n: usize) -> Result<Option<Self>> {
-        if n <= SCIPY_ROWS {
+        if !rules::is_large(n) {
             return Ok(None);
         }
         let mut forest = Forest::new(n)?;
@@ -72,7 +80,7 @@ impl Islands {
             items[labels[item] as usize].push(item as u32);
         }
         let pairs: usize = items.iter().map(|items| pair_count(items.len())).sum();
-        Ok((pairs * MOST_PAIRS <= pair_count(n)).then_some(Self { labels, items }))
+        Ok(rules::islands_are_small(pairs, n).then_some(Self { labels, items }))
     }
 
     /// The merges that the islands prove, each between two items and at its key, and after those of
@@ -82,6 +90,7 @@ impl Islands {
         ctx: Context<'_>,
         whole: Whole<'_>,
         spare: Option<&mut [T]>,
+        solver: Solver<T>,
     ) -> Result<Vec<Edge>> {
         let (n, mut own) = (self.labels.len(), None);
         let room = match spare {
@@ -103,13 +112,13 @@ impl Islands {
             while let Some(&island) = waiting.peek().filter(|_| need < (n * ITEM_BYTES / 2) as u64)
             {
                 let Some(values) = room.split_off_mut(..pair_count(size(island))) else { break };
-                let algorithm = rounds::fastest(whole.method, size(island));
-                need += rounds::bytes::<T>(size(island), whole.method, algorithm);
+                let algorithm = rules::fastest_on_matrix(whole.method, size(island));
+                need += (solver.bytes)(size(island), algorithm);
                 wave.push((island, values, Vec::new()));
                 waiting.next();
             }
             ctx.for_items(&mut wave, |(island, values, found)| {
-                *found = tree_of(ctx.silent(), whole, &self.items[*island], values)?;
+                *found = tree_of(ctx.silent(), whole, &self.items[*island], values, solver)?;
                 found.retain(|merge| merge.length <= gaps[*island]);
                 ctx.advance(size(*island));
                 Ok(())
@@ -130,16 +139,17 @@ impl Islands {
         let least = |items: &Vec<u32>| {
             items.iter().map(|&item| nearest[item as usize].key).fold(f64::INFINITY, f64::min)
         };
-        Ok(self.items.iter().map(|items| whole.reading.key(least(items)) / divisor).collect())
+        Ok(self.items.iter().map(|items| whole.conversion.key(least(items)) / divisor).collect())
     }
 }
 
 /// The whole tree of some items, in ascending order of key. `values` is room for their matrix.
 fn tree_of<T: Real>(
     ctx: Context<'_>,
-    Whole { matrix, reading, method, masses }: Whole<'_>,
+    Whole { matrix, conversion, method, masses }: Whole<'_>,
     items: &[u32],
     values: &mut [T],
+    solver: Solver<T>,
 ) -> Result<Vec<Edge>> {
     let (n, squares) = (items.len(), method.is_geometric());
     ctx.for_work(32 * values.len()).for_items(
@@ -152,7 +162,7 @@ fn tree_of<T: Real>(
                     if let Some(&ahead) = later.get(at + AHEAD) {
                         matrix.prefetch(i, ahead as usize);
                     }
-                    let key = reading.key(matrix.get(i, j as usize));
+                    let key = conversion.key(matrix.get(i, j as usize));
                     *value = T::from_f64(if squares { key.sqrt() } else { key });
                 }
             }
@@ -161,8 +171,8 @@ fn tree_of<T: Real>(
     )?;
     let mut history = History::new(n)?;
     let masses = items.iter().map(|&item| masses[item as usize]).collect();
-    let job = Job { method, algorithm: rounds::fastest(method, n), masses, history: &mut history };
-    job.on_matrix(ctx, Distances { given: None, values, argument: matrix.argument })?;
+    let job = Job { algorithm: rules::fastest_on_matrix(method, n), masses, history: &mut history };
+    (solver.merge_all)(ctx, job, Distances { given: None, values, argument: matrix.argument })?;
     history.make_monotone()?;
     history.merges.sort(ctx)?;
     let merges = history.merges.edges.iter().map(|merge| {

@@ -1,6 +1,76 @@
-//! Linkage on a matrix of distances.
+//! Linkage on a matrix of distances, in two stages.
+//!
+//! 1. A large matrix is shrunk in `rounds`, which read it sequentially and on all threads.
+//! 2. What is left, or all of a small matrix, is updated in place, one merge at a time: in the
+//!    `small_square` store up to 256 clusters, and in the `condensed` store beyond.
 
-pub mod contraction;
-pub mod islands;
-pub mod proven_merges;
-pub mod rounds;
+mod contraction;
+pub mod distances;
+mod islands;
+mod proven_merges;
+mod rounds;
+
+use super::algorithms::clusters::Clusters;
+use super::algorithms::{greedy, merge_one_by_one};
+use super::conversion::Conversion;
+use super::job::Job;
+use super::pairing::Algorithm;
+use super::rules;
+use super::stores::condensed::{self, Condensed};
+use super::stores::small_square;
+use crate::distance::pair_count;
+use crate::runtime::{Context, Real, Result};
+use distances::Distances;
+use islands::Solver;
+
+pub fn matrix_bytes<T>(n: usize) -> u64 {
+    (pair_count(n) as u64).saturating_mul(size_of::<T>() as u64).min(u64::MAX / 2)
+}
+
+/// The need beside the matrix.
+pub fn bytes<T>(n: usize, algorithm: Algorithm) -> u64 {
+    let is_small = n <= small_square::MOST_ROWS;
+    let store = if is_small { small_square::bytes(n) } else { condensed::bytes::<T>(n) };
+    let queue = if matches!(algorithm, Algorithm::Greedy(_)) { greedy::bytes(n) } else { 0 };
+    let has_rounds = rules::starts_with_rounds(algorithm, n);
+    (store + queue).max(if has_rounds { rounds::bytes::<T>(n, algorithm.method()) } else { 0 })
+}
+
+/// Checks the distances, and merges everything.
+pub fn merge_all<T: Real>(
+    ctx: Context<'_>,
+    mut job: Job<'_>,
+    mut distances: Distances<'_, T>,
+) -> Result<()> {
+    // The chain is SciPy's algorithm, so it also takes SciPy's slots and order of operations.
+    let as_scipy = matches!(job.algorithm, Algorithm::NnChain(_)) && job.eases().is_none();
+    let is_geometric = job.method().is_geometric();
+    let squares = is_geometric && !as_scipy;
+    let conversion = if rules::starts_with_rounds(job.algorithm, job.masses.len()) {
+        let solver = Solver { bytes: bytes::<T>, merge_all: merge_all::<T> };
+        rounds::shrink(ctx, &mut job, &mut distances, solver)?
+    } else {
+        let matrix = distances.matrix(job.masses.len());
+        let conversion = Conversion::of::<T>(ctx, &matrix, matrix.check(ctx)?, is_geometric)?;
+        job.history.enlarge_unit(conversion.exponent);
+        conversion.squaring(squares)
+    };
+
+    let n = job.masses.len();
+    let height = |key: f64| if squares { key.sqrt() } else { key };
+    if n <= small_square::MOST_ROWS {
+        ctx.note("small_square");
+        let merges =
+            small_square::merge_all(ctx, &job, &distances.matrix(n), conversion, as_scipy)?;
+        job.history.record(&merges, height);
+        return Ok(());
+    }
+    ctx.note("condensed");
+    let values = &mut distances.values[..pair_count(n)];
+    conversion.store(ctx, distances.given.as_ref(), (values, n), job.eases().as_deref())?;
+    let mut clusters = Condensed::new(values, job.method(), as_scipy, &job.masses)?;
+    ctx.stage(1.0, n);
+    merge_one_by_one(ctx, &mut clusters, job.algorithm)?;
+    job.history.record(clusters.merges(), height);
+    Ok(())
+}

@@ -9,47 +9,46 @@ use std::ops::Range;
 
 use crate::linkage::algorithms::clusters::Clusters;
 use crate::linkage::algorithms::mutual_pairs::merge_mutual_pairs;
-use crate::linkage::from_matrix::rounds::Job;
+use crate::linkage::job::Job;
 use crate::linkage::sources::centroids::Centroids;
 use crate::linkage::stores::shortlisted::{Shortlisted, mass_range};
 use crate::neighbors::Neighbor;
 use crate::runtime::{Context, Result, filled};
 
 /// Slots in a box: a power of two, as the boxes of the tree are. Its lists fit the second-level cache.
-pub const BLOCK: usize = 4096;
+pub const BOX_SLOTS: usize = 4096;
 /// A round has one search, so its lists are longer than those that are searched again.
 const LIST_LENGTH: usize = 4;
 
-impl Job<'_> {
-    /// `source` must have just been renumbered. `height` turns a key into a distance.
-    pub fn merge_in_blocks(
-        &mut self,
-        ctx: Context<'_>,
-        source: &mut Centroids,
-        height: impl Fn(f64) -> f64,
-    ) -> Result<()> {
-        let (n, method, all_masses) = (self.masses.len(), self.method, &self.masses);
-        let (whole, range) = (&*source, mass_range(all_masses));
-        let blocks = ctx.map(n.div_ceil(BLOCK), |block| {
-            let slots = block * BLOCK..n.min((block + 1) * BLOCK);
-            let (part, masses) = (whole.part(slots.clone())?, all_masses[slots.clone()].to_vec());
-            let lists = lists_within(ctx, whole, slots.clone())?;
-            let mut clusters = Shortlisted::with_lists(part, method, masses, lists)?.among(range);
-            ctx.advance(merge_mutual_pairs(ctx.silent(), &mut clusters)?);
-            let mut merges = clusters.merges().to_vec();
-            for merge in &mut merges {
-                (merge.a, merge.b) = (merge.a + slots.start as u32, merge.b + slots.start as u32);
-            }
-            Ok((merges, clusters.into_parts(|part| part)))
-        })?;
-        for ((merges, (part, masses)), start) in blocks.into_iter().zip((0..).step_by(BLOCK)) {
-            ctx.check()?;
-            self.history.record(&merges, &height);
-            self.masses[start..start + masses.len()].copy_from_slice(&masses);
-            source.absorb(start, &part);
+/// `source` must have just been renumbered. `height` turns a key into a distance.
+pub fn merge_in_boxes(
+    ctx: Context<'_>,
+    job: &mut Job<'_>,
+    source: &mut Centroids,
+    height: impl Fn(f64) -> f64,
+) -> Result<()> {
+    ctx.note("boxes");
+    let (n, method, all_masses) = (job.masses.len(), job.method(), &job.masses);
+    let (whole, range) = (&*source, mass_range(all_masses));
+    let boxes = ctx.map(n.div_ceil(BOX_SLOTS), |at| {
+        let slots = at * BOX_SLOTS..n.min((at + 1) * BOX_SLOTS);
+        let (part, masses) = (whole.part(slots.clone())?, all_masses[slots.clone()].to_vec());
+        let lists = lists_within(ctx, whole, slots.clone())?;
+        let mut clusters = Shortlisted::with_lists(part, method, masses, lists)?.among(range);
+        ctx.advance(merge_mutual_pairs(ctx.silent(), &mut clusters)?);
+        let mut merges = clusters.merges().to_vec();
+        for merge in &mut merges {
+            (merge.a, merge.b) = (merge.a + slots.start as u32, merge.b + slots.start as u32);
         }
-        Ok(())
+        Ok((merges, clusters.into_parts(|part| part)))
+    })?;
+    for ((merges, (part, masses)), start) in boxes.into_iter().zip((0..).step_by(BOX_SLOTS)) {
+        ctx.check()?;
+        job.history.record(&merges, &height);
+        job.masses[start..start + masses.len()].copy_from_slice(&masses);
+        source.absorb(start, &part);
     }
+    Ok(())
 }
 
 /// The lists of these slots, which number them from 0 and name no other.

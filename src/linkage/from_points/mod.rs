@@ -1,4 +1,10 @@
-//! Linkage on observations.
+//! Linkage on observations, without the matrix of all rows where that is faster or does not fit.
+//!
+//! Ward, centroid and median linkage run `on_centroids`. So do average and weighted linkage under
+//! a squared Euclidean distance, which includes cosine and correlation. All others run `on_points`,
+//! and end on one of the `matrices`.
 
-pub mod boxes;
-pub mod stages;
+mod boxes;
+pub mod matrices;
+pub mod on_centroids;
+pub mod on_points;

@@ -4,39 +4,41 @@
 //! items exceeds the squared distance between the clusters' centroids by the two spreads.
 
 use crate::distance::Matrix;
-use crate::linkage::conversion::Reading;
-use crate::linkage::membership::{Groups, Pool, Tally};
+use crate::linkage::conversion::Conversion;
+use crate::linkage::membership::Membership;
 use crate::linkage::method::{Merging, Method, ease, merged_spread};
+use crate::linkage::pooling::{Pooled, Pooling};
 use crate::linkage::stores::shortlisted::Source;
 use crate::runtime::{Context, Result, filled};
 
 /// The entries between two clusters of this many items fit the second-level cache.
 const REQUESTED_ITEMS: usize = 64;
 
-pub struct Entries<'a> {
+pub struct MatrixSource<'a> {
     matrix: Matrix<'a>,
-    reading: Reading,
+    conversion: Conversion,
     method: Method,
-    pub groups: Groups,
+    pub membership: Membership,
     /// For Ward, each cluster's ease.
     eases: Vec<f64>,
     /// For the geometric methods, the mean squared distance of a cluster's items from its centroid.
     pub spreads: Vec<f64>,
 }
 
-impl<'a> Entries<'a> {
+impl<'a> MatrixSource<'a> {
     pub fn new(
         matrix: Matrix<'a>,
-        reading: Reading,
+        conversion: Conversion,
         method: Method,
         masses: &[f64],
     ) -> Result<Self> {
-        let (groups, spreads) = (Groups::new(method, masses.len())?, filled(masses.len(), 0.0)?);
+        let (membership, spreads) =
+            (Membership::new(method, masses.len())?, filled(masses.len(), 0.0)?);
         Ok(Self {
             matrix,
-            reading,
+            conversion,
             method,
-            groups,
+            membership,
             eases: masses.iter().map(|&mass| ease(mass)).collect(),
             spreads,
         })
@@ -48,25 +50,25 @@ impl<'a> Entries<'a> {
     }
 }
 
-impl Source for Entries<'_> {
+impl Source for MatrixSource<'_> {
     fn key(&mut self, ctx: Context<'_>, a: u32, b: u32) -> Result<f64> {
-        let (groups, mut tally) = (&self.groups, Tally::EMPTY);
+        let (membership, mut total) = (&self.membership, Pooled::EMPTY);
         // The entries are scattered, so all are asked for before the first is awaited.
-        for i in groups.items(a).take(REQUESTED_ITEMS) {
-            for j in groups.items(b).take(REQUESTED_ITEMS) {
+        for i in membership.items(a).take(REQUESTED_ITEMS) {
+            for j in membership.items(b).take(REQUESTED_ITEMS) {
                 self.matrix.prefetch(i as usize, j as usize);
             }
         }
-        for (count, i) in groups.items(a).enumerate() {
-            for j in groups.items(b) {
-                let share = groups.shares[i as usize] * groups.shares[j as usize];
-                tally.add(self.reading.key(self.matrix.get(i as usize, j as usize)), share);
+        for (count, i) in membership.items(a).enumerate() {
+            for j in membership.items(b) {
+                let share = membership.shares[i as usize] * membership.shares[j as usize];
+                total.add(self.conversion.key(self.matrix.get(i as usize, j as usize)), share);
             }
             if count % 64 == 63 {
                 ctx.check()?;
             }
         }
-        let (key, a, b) = (tally.get(Pool::of(self.method)), a as usize, b as usize);
+        let (key, a, b) = (total.get(Pooling::of(self.method)), a as usize, b as usize);
         if !self.method.is_geometric() {
             return Ok(key);
         }
@@ -75,7 +77,7 @@ impl Source for Entries<'_> {
 
     fn merge(&mut self, _: Context<'_>, gone: u32, kept: u32, pair: Merging) -> Result<()> {
         let (shares, gone, kept) =
-            (self.groups.merge(gone, kept, pair), gone as usize, kept as usize);
+            (self.membership.merge(gone, kept, pair), gone as usize, kept as usize);
         let between = pair.key * self.divisor(gone, kept);
         self.spreads[kept] =
             merged_spread(shares, (self.spreads[gone], self.spreads[kept]), between);

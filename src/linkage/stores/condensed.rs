@@ -6,11 +6,9 @@
 
 use crate::distance::{first_minimum, row_start, split_rows};
 use crate::linkage::algorithms::clusters::{Clusters, Nearest};
-use crate::linkage::method::{Merging, Method, ward_as_scipy};
+use crate::linkage::method::{Merging, Method, RowUpdate};
 use crate::mst::Edge;
-use crate::runtime::{
-    Context, Lanes, Real, Result, Simd, dispatch, filled, for_vectors, prefetch, with_capacity,
-};
+use crate::runtime::{Context, Real, Result, dispatch, filled, prefetch, with_capacity};
 
 /// Slots in one task, and how many entries of a column are requested ahead of their use.
 const TASK_SLOTS: usize = 1024;
@@ -27,12 +25,10 @@ struct HeldRow<T> {
     keys: Vec<T>,
 }
 
-pub struct Stored<'a, T> {
+pub struct Condensed<'a, T> {
     merges: Vec<Edge>,
     values: &'a mut [T],
-    method: Method,
-    /// Whether Ward's keys are plain distances, updated as SciPy does it.
-    is_plain_ward: bool,
+    update: RowUpdate,
     /// Whether a merged pair takes the lower slot, whose column is shorter. SciPy's takes the higher.
     keeps_lower: bool,
     masses: Vec<T>,
@@ -62,20 +58,19 @@ fn place(n: usize, i: u32, j: usize) -> usize {
     row_start(n, i as usize) + j - i as usize - 1
 }
 
-impl<'a, T: Real> Stored<'a, T> {
+impl<'a, T: Real> Condensed<'a, T> {
     pub fn new(
         values: &'a mut [T],
         method: Method,
-        is_scipys: bool,
+        as_scipy: bool,
         masses: &[f64],
     ) -> Result<Self> {
         let n = masses.len();
         Ok(Self {
             merges: with_capacity(n)?,
             values,
-            method,
-            is_plain_ward: is_scipys && method == Method::Ward,
-            keeps_lower: !is_scipys,
+            update: RowUpdate::new(method, as_scipy),
+            keeps_lower: !as_scipy,
             masses: masses.iter().map(|&mass| T::from_f64(mass)).collect(),
             live: (0..n as u32).collect(),
             gone: filled(n, T::ZERO)?,
@@ -175,7 +170,7 @@ fn nearest_in<T: Real>(keys: &[T], first: usize, limit: f64) -> Nearest {
     }
 }
 
-impl<T: Real> Clusters for Stored<'_, T> {
+impl<T: Real> Clusters for Condensed<'_, T> {
     fn slots(&self) -> usize {
         self.masses.len()
     }
@@ -193,8 +188,9 @@ impl<T: Real> Clusters for Stored<'_, T> {
         Ok(nearest_in(&self.held[at].keys, 0, limit))
     }
 
-    /// An item that has not merged answers for the like items after it: one run of the matrix.
-    fn nearest_answered_for(&mut self, ctx: Context<'_>, a: u32) -> Result<Nearest> {
+    /// An item that has not merged is assigned its pairs with the later items that have not merged
+    /// either. Those lie in one run of the matrix.
+    fn nearest_assigned(&mut self, ctx: Context<'_>, a: u32) -> Result<Nearest> {
         let (n, next) = (self.slots(), a as usize + 1);
         if self.merged[a as usize] != T::ZERO {
             return self.nearest(ctx, a, f64::INFINITY);
@@ -211,26 +207,6 @@ impl<T: Real> Clusters for Stored<'_, T> {
     }
 
     fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()> {
-        #[inline(always)]
-        fn update<S: Simd, T: Real>(
-            simd: S,
-            method: Option<Method>,
-            pair: Merging,
-            to_gone: &[T],
-            to_kept: &mut [T],
-            masses: &[T],
-        ) {
-            for_vectors!(span in 0..to_kept.len(), step Lanes::<S, T>::COUNT => {
-                let a = Lanes::load_or(simd, &to_gone[span()], T::ZERO);
-                let b = Lanes::load_or(simd, &to_kept[span()], T::ZERO);
-                let mass = Lanes::load_or(simd, &masses[span()], T::ONE);
-                let key = match method {
-                    Some(method) => method.update(pair, a, b, mass),
-                    None => ward_as_scipy(pair, a, b, mass),
-                };
-                key.store(&mut to_kept[span()]);
-            });
-        }
         let (low, high) = (a.min(b) as usize, a.max(b) as usize);
         let (gone, kept) = if self.keeps_lower { (high, low) } else { (low, high) };
         // The row that is held first becomes the most recent, so holding the other cannot evict it.
@@ -240,11 +216,10 @@ impl<T: Real> Clusters for Stored<'_, T> {
         let Ok([to_gone, to_kept]) = self.held.get_disjoint_mut(places) else { unreachable!() };
         let pair =
             Merging { key, masses: (self.masses[gone].to_f64(), self.masses[kept].to_f64()) };
-        let method = (!self.is_plain_ward).then_some(self.method);
         let parts = to_kept.keys.chunks_mut(2 * TASK_SLOTS).zip((0..).step_by(2 * TASK_SLOTS));
         ctx.for_work(self.masses.len() * SLOT_COST / 2).for_items(parts, |(keys, first)| {
             let (to_gone, masses) = (&to_gone.keys[first..], &self.masses[first..]);
-            dispatch!(simd => update(simd, method, pair, to_gone, keys, masses));
+            dispatch!(simd => self.update.apply(simd, pair, to_gone, keys, masses));
             Ok(())
         })?;
         (to_kept.keys[gone], to_kept.keys[kept], to_kept.is_newer) =

@@ -3,18 +3,18 @@
 //! The key between two clusters is the mean of the entries between their items, less their two
 //! spreads. An entry that an item does not list is at least its list's bound. So the lists of a
 //! cluster's items bound its key to every other cluster from below, and only the best few are
-//! measured. The bounds hold until the spreads have grown to their size, and then the pass ends.
+//! measured. The bounds hold until the spreads have grown to their size, and then the round ends.
 
 use super::shortlisted::Source;
 use crate::distance::first_minimum;
 use crate::linkage::algorithms::clusters::{Clusters, Nearest};
 use crate::linkage::method::Merging;
-use crate::linkage::sources::matrix::Entries;
+use crate::linkage::sources::matrix::MatrixSource;
 use crate::mst::Edge;
 use crate::neighbors::{Neighbor, bound};
 use crate::runtime::{Context, Result, filled, with_capacity};
 
-/// A search reads all the lists of a cluster, so one that outgrows this ends the pass.
+/// A search reads all the lists of a cluster, so one that outgrows this ends the round.
 const MOST_ITEMS: u32 = 64;
 /// What rounding may have added to a sum over the items of two such clusters, relative to it.
 const ROUNDING: f64 = 1e-12;
@@ -28,7 +28,7 @@ struct Candidate {
 }
 
 pub struct ItemLists<'a> {
-    pub source: Entries<'a>,
+    pub source: MatrixSource<'a>,
     pub masses: Vec<f64>,
     merges: Vec<Edge>,
     lists: Vec<Neighbor>,
@@ -42,7 +42,7 @@ pub struct ItemLists<'a> {
 
 impl<'a> ItemLists<'a> {
     /// Every list must be full.
-    pub fn new(source: Entries<'a>, masses: Vec<f64>, lists: Vec<Neighbor>) -> Result<Self> {
+    pub fn new(source: MatrixSource<'a>, masses: Vec<f64>, lists: Vec<Neighbor>) -> Result<Self> {
         let n = masses.len();
         Ok(Self {
             source,
@@ -58,19 +58,19 @@ impl<'a> ItemLists<'a> {
 
     /// Gathers the candidates of a cluster. Returns the least mean entry to any other cluster.
     fn gather(&mut self, a: u32) -> f64 {
-        let (groups, k) = (&self.source.groups, self.lists.len() / self.masses.len());
+        let (membership, k) = (&self.source.membership, self.lists.len() / self.masses.len());
         let mut unlisted = 0.0;
         self.candidates.clear();
-        for item in groups.items(a) {
+        for item in membership.items(a) {
             let (list, share) =
-                (&self.lists[item as usize * k..][..k], groups.shares[item as usize]);
+                (&self.lists[item as usize * k..][..k], membership.shares[item as usize]);
             unlisted += share * bound(list);
             for entry in list {
-                let slot = groups.slots[entry.id as usize];
+                let slot = membership.slots[entry.id as usize];
                 if slot == a {
                     continue;
                 }
-                let share = share * groups.shares[entry.id as usize];
+                let share = share * membership.shares[entry.id as usize];
                 let (listed, replaced) = (share * entry.key, share * bound(list));
                 match self.candidates.iter_mut().find(|other| other.slot == slot) {
                     Some(other) => {
@@ -91,7 +91,7 @@ impl Clusters for ItemLists<'_> {
     }
 
     fn is_live(&self, slot: u32) -> bool {
-        self.source.groups.slots[slot as usize] == slot
+        self.source.membership.slots[slot as usize] == slot
     }
 
     fn merges(&self) -> &[Edge] {
@@ -100,7 +100,7 @@ impl Clusters for ItemLists<'_> {
 
     /// It speaks only for the listed clusters and the older ones, which is all that `greedy` asks.
     fn nearest(&mut self, ctx: Context<'_>, a: u32, _: f64) -> Result<Nearest> {
-        if self.source.groups.sizes[a as usize] > MOST_ITEMS {
+        if self.source.membership.sizes[a as usize] > MOST_ITEMS {
             return Ok(Nearest::Unknown(0.0));
         }
         let (unlisted, spreads) = (self.gather(a), &self.source.spreads);

@@ -12,7 +12,7 @@
 use crate::linkage::algorithms::clusters::{Clusters, Nearest};
 use crate::linkage::method::{Merging, Method};
 use crate::mst::{Edge, Forest};
-use crate::neighbors::{NONE, Neighbor, bound};
+use crate::neighbors::{NONE, Neighbor, bound, sink};
 use crate::runtime::{Context, Error, Result, filled, with_capacity};
 
 /// The stamp of an entry that is only a lower bound.
@@ -68,7 +68,11 @@ struct Sighting {
 }
 
 pub fn bytes(n: usize, k: usize) -> u64 {
-    (n * (k * size_of::<Neighbor>() + 56)) as u64
+    let mass_and_version = size_of::<f64>() + size_of::<u32>();
+    // The chain may hold every cluster, and a search may be for all of them.
+    let chain_and_search = size_of::<(u32, f64)>() + size_of::<u8>() + 2 * size_of::<u32>();
+    let each = k * size_of::<Neighbor>() + size_of::<Edge>() + mass_and_version + chain_and_search;
+    (n * each) as u64 + Forest::bytes(n)
 }
 
 /// The least mass and the total, between which every cluster's lies.
@@ -165,11 +169,9 @@ impl<S: Source> Shortlisted<S> {
         list[len..].fill(rest);
         let key = self.source.key(ctx, a, other)?;
         if key <= rest.key {
-            while len > 0 && key <= list[len - 1].key {
-                list[len] = list[len - 1];
-                len -= 1;
-            }
-            list[len] = Neighbor { key, id: other, stamp: self.versions[other as usize] };
+            // Ahead of its equals, which may be only lower bounds.
+            let measured = Neighbor { key, id: other, stamp: self.versions[other as usize] };
+            sink(&mut list[..=len], measured, |listed| key <= listed);
         }
         Ok(())
     }
@@ -212,13 +214,9 @@ impl<S: Source> Shortlisted<S> {
             let key = method.update_one(pair, to_gone, to_kept, self.masses[id as usize]);
             let stamp = if *exact == 2 { self.versions[id as usize] } else { INEXACT };
             // An entry at the bound adds no knowledge, but in a tie it names a partner.
-            let mut at = len.min(k - 1);
+            let at = len.min(k - 1);
             if key < list[at].key || (key == list[at].key && len < k) {
-                while at > 0 && key < list[at - 1].key {
-                    list[at] = list[at - 1];
-                    at -= 1;
-                }
-                list[at] = Neighbor { key, id, stamp };
+                sink(&mut list[..=at], Neighbor { key, id, stamp }, |listed| key < listed);
                 len += 1;
             }
         }

@@ -9,11 +9,11 @@
 use std::ops::Range;
 
 use crate::distance::Matrix;
-use crate::linkage::algorithms::clusters::{AtUnknown, Clusters, Nearest};
-use crate::linkage::algorithms::greedy::greedy;
-use crate::linkage::algorithms::nn_chain::nn_chain;
-use crate::linkage::conversion::Reading;
-use crate::linkage::method::{Algorithm, Merging, Method, ward_as_scipy};
+use crate::linkage::algorithms::clusters::{Clusters, Nearest};
+use crate::linkage::algorithms::merge_one_by_one;
+use crate::linkage::conversion::Conversion;
+use crate::linkage::job::Job;
+use crate::linkage::method::{Merging, Method, RowUpdate};
 use crate::mst::Edge;
 use crate::runtime::{Buffer, Context, Lanes, Result, Simd, dispatch};
 
@@ -32,37 +32,53 @@ pub fn bytes(n: usize) -> u64 {
     (8 * (n + 12) * stride(n)) as u64
 }
 
-/// The merges of all items, at their keys. With `eases`, an entry is divided by the sum of two.
-pub fn merge_all(
-    ctx: Context<'_>,
-    (matrix, reading, eases): (&Matrix<'_>, Reading, Option<&[f64]>),
-    (method, algorithm, is_scipys): (Method, Algorithm, bool),
-    masses: &[f64],
-) -> Result<Vec<Edge>> {
-    let (n, stride) = (masses.len(), stride(masses.len()));
+/// The keys of n items, a row of `stride(n)` each, and then the rows `gone` and `masses`.
+fn fill(matrix: &Matrix<'_>, conversion: Conversion, eases: Option<&[f64]>) -> Result<Buffer<f64>> {
+    let (n, stride) = (matrix.rows, stride(matrix.rows));
     let mut values = Buffer::<f64>::zeroed((n + 2) * stride)?;
-    let (keys, rest) = values.split_at_mut(n * stride);
-    for (i, row) in keys.chunks_exact_mut(stride).enumerate() {
+    for (i, row) in values.chunks_exact_mut(stride).take(n).enumerate() {
         row[..=i].fill(f64::INFINITY);
-        reading.read(matrix, i, i + 1..n, &mut row[i + 1..n]);
+        conversion.read(matrix, i, i + 1..n, &mut row[i + 1..n]);
         if let Some(eases) = eases {
             for (key, other) in row[i + 1..n].iter_mut().zip(&eases[i + 1..]) {
                 *key /= eases[i] + other;
             }
         }
     }
-    let (gone, padded_masses) = rest.split_at_mut(stride);
-    gone[n..].fill(f64::INFINITY);
-    padded_masses[..n].copy_from_slice(masses);
-    let method = (method != Method::Ward || !is_scipys).then_some(method);
-    let (mut ages, masses) = (Ages::new(n), padded_masses);
+    values[n * stride + n..(n + 1) * stride].fill(f64::INFINITY);
+    Ok(values)
+}
+
+/// The merges of all the job's items, at their keys.
+pub fn merge_all(
+    ctx: Context<'_>,
+    job: &Job<'_>,
+    matrix: &Matrix<'_>,
+    conversion: Conversion,
+    as_scipy: bool,
+) -> Result<Vec<Edge>> {
+    let (n, update) = (matrix.rows, RowUpdate::new(job.method(), as_scipy));
+    let (mut values, mut ages) = (fill(matrix, conversion, job.eases().as_deref())?, Ages::new(n));
     dispatch!(simd => {
-        let (merges, ages, runs) = (Vec::with_capacity(n), &mut ages, 0..n.div_ceil(PADDING));
-        let mut square = Square { simd, n, keys, gone, masses, method, merges, ages, runs };
-        match algorithm {
-            Algorithm::Prim => square.grow_from_first(),
-            Algorithm::Greedy => greedy(ctx, &mut square, AtUnknown::Refresh)?,
-            _ => nn_chain(ctx, &mut square, AtUnknown::Refresh, 1)?,
+        let mut square = SmallSquare::new(simd, n, &mut values, update, &mut ages);
+        square.masses[..n].copy_from_slice(&job.masses);
+        merge_one_by_one(ctx, &mut square, job.algorithm)?;
+        Ok(square.merges)
+    })
+}
+
+/// Prim's algorithm: the first cluster takes in its nearest item, again and again. Each edge names
+/// item 0 in place of its true parent. On so few rows this is several times as fast as `mst::prim`.
+pub fn prim(matrix: &Matrix<'_>, conversion: Conversion) -> Result<Vec<Edge>> {
+    let (n, update) = (matrix.rows, RowUpdate::Formula(Method::Single));
+    let (mut values, mut ages) = (fill(matrix, conversion, None)?, Ages::new(n));
+    dispatch!(simd => {
+        let mut square = SmallSquare::new(simd, n, &mut values, update, &mut ages);
+        square.retire(0);
+        while let Some((next, key)) = square.closest(0, f64::INFINITY) {
+            square.complete(next as usize);
+            square.update(next as usize, 0, key);
+            square.merges.push(Edge { a: 0, b: next, length: key });
         }
         Ok(square.merges)
     })
@@ -123,23 +139,36 @@ impl Ages {
     }
 }
 
-struct Square<'a, S> {
+struct SmallSquare<'a, S> {
     simd: S,
     n: usize,
     keys: &'a mut [f64],
     /// Zero for each slot in use, and infinite for the others and the padding.
     gone: &'a mut [f64],
     masses: &'a mut [f64],
-    /// `None` is Ward on plain distances, as SciPy does it.
-    method: Option<Method>,
+    update: RowUpdate,
     merges: Vec<Edge>,
     ages: &'a mut Ages,
     /// No slot outside these runs is in use.
     runs: Range<usize>,
 }
 
-impl<S: Simd> Square<'_, S> {
+impl<'a, S: Simd> SmallSquare<'a, S> {
     const LANES: usize = Lanes::<S, f64>::COUNT;
+
+    #[inline(always)]
+    fn new(
+        simd: S,
+        n: usize,
+        values: &'a mut [f64],
+        update: RowUpdate,
+        ages: &'a mut Ages,
+    ) -> Self {
+        let (keys, rest) = values.split_at_mut(n * stride(n));
+        let (gone, masses) = rest.split_at_mut(stride(n));
+        let (merges, runs) = (Vec::with_capacity(n), 0..n.div_ceil(PADDING));
+        Self { simd, n, keys, gone, masses, update, merges, ages, runs }
+    }
 
     /// The keys from one cluster to a padded run of slots, infinite for those not in use.
     #[inline(always)]
@@ -208,38 +237,15 @@ impl<S: Simd> Square<'_, S> {
         else {
             unreachable!()
         };
-        for at in self.runs.start * PADDING / Self::LANES..self.n.div_ceil(Self::LANES) {
-            let at = at * Self::LANES;
-            let (a, b) = (Lanes::load(simd, &to_gone[at..]), Lanes::load(simd, &to_kept[at..]));
-            let mass = Lanes::load(simd, &self.masses[at..]);
-            let key = match self.method {
-                Some(method) => method.update(pair, a, b, mass),
-                None => ward_as_scipy(pair, a, b, mass),
-            };
-            key.store(&mut to_kept[at..at + Self::LANES]);
-        }
+        let live = self.runs.start * PADDING..self.n.next_multiple_of(Self::LANES);
+        let (to_gone, masses) = (&to_gone[live.clone()], &self.masses[live.clone()]);
+        self.update.apply(simd, pair, to_gone, &mut to_kept[live], masses);
         self.masses[kept] += pair.masses.0;
         self.retire(gone);
     }
-
-    /// Single linkage in Prim's order: the first cluster takes in its nearest item, again and again.
-    #[inline(always)]
-    fn grow_from_first(&mut self) {
-        let mut newest = 0;
-        self.retire(0);
-        while let Some((next, key)) = self.closest(0, f64::INFINITY) {
-            self.complete(next as usize);
-            self.update(next as usize, 0, key);
-            self.merges.push(Edge {
-                a: std::mem::replace(&mut newest, next),
-                b: next,
-                length: key,
-            });
-        }
-    }
 }
 
-impl<S: Simd> Clusters for Square<'_, S> {
+impl<S: Simd> Clusters for SmallSquare<'_, S> {
     #[inline(always)]
     fn slots(&self) -> usize {
         self.n
@@ -263,7 +269,7 @@ impl<S: Simd> Clusters for Square<'_, S> {
 
     /// Before the first merge a row is right as it is, with nothing where the younger are.
     #[inline(always)]
-    fn nearest_answered_for(&mut self, _: Context<'_>, a: u32) -> Result<Nearest> {
+    fn nearest_assigned(&mut self, _: Context<'_>, a: u32) -> Result<Nearest> {
         if !self.merges.is_empty() {
             self.complete(a as usize);
         }

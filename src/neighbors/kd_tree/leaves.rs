@@ -4,7 +4,8 @@
 //! without a branch. A node is opened only if one of them needs it, so an outlier costs no more here
 //! than in a search of its own. The sites must have no spreads or eases.
 
-use super::tree::{FAN, GROUP, KdTree, LOW, Line, MOST_LEVELS, SPREAD, below, least_of};
+use super::descent::{Descent, FAN, Line};
+use super::tree::{GROUP, KdTree, LOW, SPREAD};
 use crate::neighbors::{NONE, Neighbor};
 use crate::runtime::{Context, Lanes, Result, Simd, dispatch, filled};
 
@@ -57,31 +58,16 @@ impl<'a, const K: usize> Search<'a, K> {
         if top == 0 {
             return;
         }
-        let mut gaps = [[0.0; FAN]; MOST_LEVELS];
-        // For each open node, the children that have not been visited.
-        let mut left = [0u32; MOST_LEVELS];
-        let (mut level, mut node) = (top, 0);
-        (gaps[top], left[top]) = (self.gaps(simd, top, 0), u32::MAX);
-        loop {
-            let near = left[level] & below(simd, &gaps[level], self.limit(simd));
-            if near == 0 {
-                if level == top {
-                    return;
-                }
-                (level, node) = (level + 1, node / FAN);
-                continue;
-            }
-            let lane = least_of(simd, &gaps[level], near).trailing_zeros() as usize % FAN;
-            left[level] &= !(1 << lane);
-            let child = node * FAN + lane;
-            if (level, child) == (1, self.leaf) || !self.needs(simd, level, node, lane) {
+        let mut descent = Descent::from_root(top, self.gaps(simd, top, 0));
+        while let Some(lane) = descent.next(simd, self.limit(simd), true) {
+            let (level, child) = (descent.level, descent.node * FAN + lane);
+            if (level, child) == (1, self.leaf) || !self.needs(simd, level, descent.node, lane) {
                 continue;
             }
             if level == 1 {
                 self.meet(simd, child);
             } else {
-                (level, node) = (level - 1, child);
-                (gaps[level], left[level]) = (self.gaps(simd, level, node), u32::MAX);
+                descent.open(child, self.gaps(simd, level - 1, child));
             }
         }
     }

@@ -1,5 +1,6 @@
 //! The search in few columns: a k-d tree, and its queries.
 
+mod descent;
 pub mod leaves;
 mod order;
 mod tree;

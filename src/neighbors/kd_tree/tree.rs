@@ -5,20 +5,16 @@
 //! applied to those, is a lower bound on every key inside, and stays one after rounding because each
 //! operation is monotone. A search costs O(log n) in few dimensions.
 
+use super::descent::{Descent, FAN, Line};
 use super::order;
 use crate::neighbors::collector::Collector;
 use crate::neighbors::{NONE, Query, Sites};
-use crate::runtime::{Buffer, Context, Lanes, Mask, Result, Simd, dispatch};
+use crate::runtime::{Buffer, Context, Lanes, Result, Simd, dispatch};
 
-pub const FAN: usize = 16;
-/// Enough levels for 2³² sites.
-pub const MOST_LEVELS: usize = 8;
 /// Queries between looks at the clock. At worst each of them meets every site.
 const CHECKED_QUERIES: usize = 16;
 const TASK_NODES: usize = 256;
 
-/// One number for each child of a node.
-pub type Line = [f64; FAN];
 /// The lines of a node. An empty place has infinite spread. Above level 0 the box's lower corner
 /// is followed by its upper one.
 pub const SPREAD: usize = 0;
@@ -171,35 +167,14 @@ impl KdTree {
         query: &Query<'_>,
         collector: &mut C,
     ) {
-        let top = self.top();
         let mut limit = collector.limit(q);
-        let mut keys = [[0.0; FAN]; MOST_LEVELS];
-        // For each open node, the children that have not been visited.
-        let mut left = [0u32; MOST_LEVELS];
-        let (mut level, mut node) = (top, 0);
-        keys[top] = self.keys(simd, top, 0, query);
-        left[top] = u32::MAX;
-        loop {
-            let near = left[level] & below(simd, &keys[level], limit);
-            if near == 0 {
-                if level == top {
-                    return;
-                }
-                (level, node) = (level + 1, node / FAN);
-                continue;
-            }
-            let is_only = near.is_power_of_two();
-            let lane =
-                if is_only || !C::NARROWS { near } else { least_of(simd, &keys[level], near) };
-            let lane = lane.trailing_zeros() as usize % FAN;
-            left[level] &= !(1 << lane);
-            let child = node * FAN + lane;
-            if level == 0 {
-                limit = collector.offer_exact(q, self.ids[child], keys[0][lane]);
+        let mut descent = Descent::from_root(self.top(), self.keys(simd, self.top(), 0, query));
+        while let Some(lane) = descent.next(simd, limit, C::NARROWS) {
+            let child = descent.node * FAN + lane;
+            if descent.level == 0 {
+                limit = collector.offer_exact(q, self.ids[child], descent.key(lane));
             } else {
-                (level, node) = (level - 1, child);
-                keys[level] = self.keys(simd, level, node, query);
-                left[level] = u32::MAX;
+                descent.open(child, self.keys(simd, descent.level - 1, child, query));
             }
         }
     }
@@ -263,31 +238,4 @@ fn summarise(child: &[Line], high: usize, parent: &mut [Line], lane: usize, with
                 (least(LOW + k), greatest(high + k));
         }
     }
-}
-
-/// A bit for each key below the limit.
-#[inline(always)]
-pub fn below<S: Simd>(simd: S, keys: &Line, limit: f64) -> u32 {
-    let mut bits = 0;
-    for lane in (0..FAN).step_by(Lanes::<S, f64>::COUNT) {
-        bits |= Lanes::load(simd, &keys[lane..]).lt(Lanes::splat(simd, limit)).bits() << lane;
-    }
-    bits
-}
-
-/// The bits of `among` whose key is least.
-#[inline(always)]
-pub fn least_of<S: Simd>(simd: S, keys: &Line, among: u32) -> u32 {
-    let far = Lanes::splat(simd, f64::INFINITY);
-    let mut least = far;
-    for lane in (0..FAN).step_by(Lanes::<S, f64>::COUNT) {
-        least = least.min(
-            Mask::from_bits(simd, among >> lane).select(Lanes::load(simd, &keys[lane..]), far),
-        );
-    }
-    let (least, mut bits) = (far.constant(least.least()), 0);
-    for lane in (0..FAN).step_by(Lanes::<S, f64>::COUNT) {
-        bits |= Lanes::load(simd, &keys[lane..]).equals(least).bits() << lane;
-    }
-    bits & among
 }

@@ -1,0 +1,65 @@
+//! The route on centroids, for the methods whose keys are a formula of two centroids.
+//!
+//! In few columns it goes in stages. Each renumbers the clusters in the order of a new k-d tree, so
+//! that neighbours share cache lines, and the first ones merge in `boxes`, on all threads.
+
+use super::boxes::{BOX_SLOTS, merge_in_boxes};
+use crate::distance::Space;
+use crate::linkage::algorithms::clusters::Clusters;
+use crate::linkage::algorithms::{greedy, merge_down_to};
+use crate::linkage::job::Job;
+use crate::linkage::method::Method;
+use crate::linkage::pairing::Algorithm;
+use crate::linkage::rules;
+use crate::linkage::sources::centroids::{self, Centroids};
+use crate::linkage::stores::shortlisted::{self, Shortlisted};
+use crate::neighbors::Index;
+use crate::runtime::{Context, Result};
+
+/// Slots are renumbered each time that the clusters have shrunk by this factor, to stay dense.
+const STAGE_SHRINKAGE: usize = 3;
+/// The length of a list. A search in the k-d tree is cheap, and one in many columns is not.
+const TREE_LIST: usize = 3;
+const WIDE_LIST: usize = 10;
+
+/// Without reducibility a merged cluster inherits nothing, and a long list would go unused.
+fn list_length(width: usize, method: Method) -> usize {
+    let length = if Index::is_tree_for(width) { TREE_LIST } else { WIDE_LIST };
+    if method.is_reducible() { length } else { length.div_ceil(3) }
+}
+
+pub fn bytes(n: usize, width: usize, method: Method) -> u64 {
+    let k = list_length(width, method);
+    let renumbered = if Index::is_tree_for(width) { n * width * size_of::<f64>() } else { 0 };
+    centroids::bytes(n, width, k) + shortlisted::bytes(n, k) + greedy::bytes(n) + renumbered as u64
+}
+
+pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, space: &mut Space<'_, f64>) -> Result<()> {
+    let (method, width) = (job.method(), space.width());
+    let rows = space.take_rows(ctx)?;
+    let mut source = Centroids::new(rows, width, method, &job.masses, !method.is_geometric())?;
+    let is_tree = Index::is_tree_for(width);
+    let mut in_boxes = rules::starts_in_boxes(job.algorithm, width);
+    while source.live_count() > 1 {
+        if is_tree {
+            let by_slot = std::mem::take(&mut job.masses);
+            job.keep(&source.renumber(ctx)?, &by_slot);
+        }
+        let n = job.masses.len();
+        if in_boxes && n >= 2 * BOX_SLOTS {
+            ctx.stage(0.5, n * 3 / 4);
+            merge_in_boxes(ctx, &mut job, &mut source, |key| space.distance_of(key))?;
+            in_boxes = rules::another_box_round_pays(n, source.live_count());
+            continue;
+        }
+        let goal = if is_tree { (n / STAGE_SHRINKAGE).max(1) } else { 1 };
+        let mut clusters =
+            Shortlisted::new(source, method, job.masses, list_length(width, method))?;
+        let merges = if matches!(job.algorithm, Algorithm::Greedy(_)) { n } else { n - goal };
+        ctx.stage(merges as f64 / n as f64, merges);
+        merge_down_to(ctx, &mut clusters, job.algorithm, goal)?;
+        job.history.record(clusters.merges(), |key| space.distance_of(key));
+        (source, job.masses) = clusters.into_parts(|source| source);
+    }
+    Ok(())
+}

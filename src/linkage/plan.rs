@@ -1,0 +1,151 @@
+//! Every choice of a route, as a pure function of the input's shape, the options and the budget.
+//!
+//! [`plan`] lists the routes that could serve, the fastest first, and takes the first that fits.
+//! The thresholds, and the choices that must wait for the data, are in `rules`.
+
+use super::dendrogram::{History, dendrogram_bytes};
+use super::from_matrix::{self, matrix_bytes};
+use super::from_points::{on_centroids, on_points};
+use super::method::Method;
+use super::pairing::{Algorithm, Request};
+use super::rules;
+use super::stores::small_square;
+use crate::distance::{Data, MetricKind, SCIPY_ROWS, Space};
+use crate::mst;
+
+#[derive(Clone, Copy)]
+pub struct Options<'a> {
+    pub request: Request,
+    /// Positive and finite.
+    pub weights: Option<&'a [f64]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Route {
+    /// Single linkage from a minimum spanning tree.
+    SpanningTree(mst::Algorithm),
+    /// Single linkage of a few rows, by Prim's algorithm on their square matrix.
+    SmallPrim,
+    /// On the matrix that was given, or on that of all the rows.
+    Matrix(Algorithm),
+    /// On the matrix of the distinct rows.
+    DistinctMatrix(Algorithm),
+    /// On the centroids of the clusters, with no matrix at all.
+    Centroids(Algorithm),
+    /// On the points of the clusters until those are few, and then on the matrix of the clusters.
+    Points(Algorithm),
+}
+
+impl Route {
+    /// The names by which a trace knows the route and its algorithm.
+    pub fn names(self) -> [&'static str; 2] {
+        match self {
+            Self::SpanningTree(algorithm) => ["spanning_tree", algorithm.name()],
+            Self::SmallPrim => ["small_prim", mst::Algorithm::Prim.name()],
+            Self::Matrix(algorithm) => ["matrix", algorithm.name()],
+            Self::DistinctMatrix(algorithm) => ["distinct_matrix", algorithm.name()],
+            Self::Centroids(algorithm) => ["centroids", algorithm.name()],
+            Self::Points(algorithm) => ["points", algorithm.name()],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Plan {
+    pub route: Route,
+    /// The peak need. A matrix whose size depends on the data is added when that size is known.
+    pub bytes: u64,
+}
+
+impl Plan {
+    /// Whether the merges and their heights are SciPy's to the last bit, and so must not be touched.
+    pub fn repeats_scipy(self, options: Options<'_>) -> bool {
+        match self.route {
+            Route::SpanningTree(_) | Route::SmallPrim => true,
+            Route::Matrix(Algorithm::NnChain(_)) => options.weights.is_none(),
+            _ => false,
+        }
+    }
+}
+
+/// Matrices are stored as `T`. `may_overwrite` says that given distances are free for our use, and
+/// `fits` says whether a need is within the budget. If no route fits, this gives the leanest.
+pub fn plan<T>(
+    data: &Data<'_>,
+    may_overwrite: bool,
+    options: Options<'_>,
+    fits: impl Fn(u64) -> bool,
+) -> Plan {
+    let n = data.rows();
+    let priced = |route| Plan { route, bytes: bytes::<T>(route, data, may_overwrite) };
+    let fits_whole = |plan: &Plan| match plan.route {
+        Route::DistinctMatrix(_) => fits(plan.bytes + matrix_bytes::<T>(n)),
+        _ => fits(plan.bytes),
+    };
+    let plans = candidates(data, options).into_iter().flatten().map(priced);
+    let always_run = plans.clone().filter(|plan| !matches!(plan.route, Route::DistinctMatrix(_)));
+    let leanest = || always_run.min_by_key(|plan| plan.bytes);
+    plans.clone().find(fits_whole).or_else(leanest).expect("every input has a route")
+}
+
+/// The routes that could serve, the fastest first.
+fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
+    use mst::Algorithm::Prim;
+    let (n, method) = (data.rows(), options.request.method());
+    let small_prim = (n <= small_square::MOST_ROWS).then_some(Route::SmallPrim);
+    let forced = match options.request {
+        Request::SpanningTree(Prim) => return [small_prim, Some(Route::SpanningTree(Prim)), None],
+        Request::SpanningTree(other) => return [Some(Route::SpanningTree(other)), None, None],
+        Request::Auto(Method::Single) => {
+            let [first, second] = mst::Algorithm::by_speed(data).map(Route::SpanningTree);
+            return [small_prim, Some(first), Some(second)];
+        }
+        Request::Auto(_) => None,
+        Request::Merging(algorithm) => Some(algorithm),
+    };
+    let keeps_scipys_ties = n <= SCIPY_ROWS;
+    let in_place = forced.unwrap_or(rules::fastest_in_place(method));
+    let on_lists = forced.unwrap_or(rules::fastest_on_lists(method));
+    let on_matrix = if rules::is_large(n) && !keeps_scipys_ties { on_lists } else { in_place };
+    let matrix = Some(Route::Matrix(on_matrix));
+
+    let Data::Observations(table, metric) = data else {
+        return [matrix, Some(Route::Matrix(in_place)), None];
+    };
+    let is_mean = matches!(method, Method::Average | Method::Weighted);
+    let has_centroids = method.is_geometric() || (is_mean && metric.kind.is_quadratic());
+    let point_rounds_pay = rules::point_rounds_pay(on_lists, is_norm(data), table.columns);
+    let (centroids, points) = (Some(Route::Centroids(on_lists)), Some(Route::Points(on_lists)));
+    match (keeps_scipys_ties, has_centroids, point_rounds_pay) {
+        (true, true, _) => [matrix, centroids, None],
+        (true, false, _) => [matrix, points, None],
+        (false, true, _) => [centroids, matrix, None],
+        (false, false, true) => [points, matrix, None],
+        (false, false, false) => [Some(Route::DistinctMatrix(on_lists)), points, matrix],
+    }
+}
+
+/// Whether the Euclidean distance between the prepared rows bounds the metric from below.
+fn is_norm(data: &Data<'_>) -> bool {
+    use MetricKind::{Chebyshev, Cityblock, Minkowski, NanEuclidean};
+    mst::is_searchable(data)
+        || matches!(data, Data::Observations(_, metric)
+            if matches!(metric.kind, Cityblock | Chebyshev | Minkowski(_) | NanEuclidean))
+}
+
+fn bytes<T>(route: Route, data: &Data<'_>, may_overwrite: bool) -> u64 {
+    let (n, width) = (data.rows(), data.width());
+    let matrix = match data {
+        Data::Distances(_) if may_overwrite => 0,
+        Data::Distances(_) => matrix_bytes::<T>(n),
+        Data::Observations(..) => matrix_bytes::<T>(n) + Space::<f64>::bytes(n, width),
+    };
+    let work = match route {
+        Route::SpanningTree(algorithm) => return algorithm.bytes(data) + dendrogram_bytes(n),
+        Route::SmallPrim => matrix + small_square::bytes(n),
+        Route::Matrix(algorithm) => matrix + from_matrix::bytes::<T>(n, algorithm),
+        Route::Centroids(algorithm) => on_centroids::bytes(n, width - 1, algorithm.method()),
+        Route::DistinctMatrix(_) | Route::Points(_) => on_points::bytes(n, width),
+    };
+    work + History::bytes(n) + dendrogram_bytes(n)
+}

@@ -1,0 +1,103 @@
+//! The speed thresholds of `plan`, and the choices that must wait for the data, such as whether a
+//! round has merged enough to be worth another. None of them changes which tree is right.
+
+use super::method::Method;
+use super::pairing::Algorithm;
+use super::stores::small_square;
+use crate::distance::pair_count;
+
+/// Up to this many items the matrix stays in the cache, and updating it in place beats the rounds.
+const IN_PLACE_ROWS: usize = 1000;
+/// A round on a matrix must merge one cluster in this many to be cheaper than the chain.
+const LEAST_YIELD: usize = 12;
+/// With a yield below this, making the merges again in place is cheaper than a contraction.
+const LEAST_CONTRACTED: usize = 24;
+/// If the shortlists leave no more than one cluster in this many, islands would save nothing.
+const FEW_LEFT: usize = 3;
+/// The islands may hold one pair in this many. With more, their own trees are most of the work.
+const MOST_ISLAND_PAIRS: usize = 3;
+/// In more columns the searches outweigh the merging, and too many neighbours are in another box.
+const BOX_COLUMNS: usize = 4;
+/// A round in boxes must merge one cluster in this many to pay for the index that follows it.
+const LEAST_BOX_YIELD: usize = 3;
+/// Beyond this many columns, a round on the points costs more than the smaller matrix saves.
+const POINT_ROUND_COLUMNS: usize = 64;
+/// With this few clusters, finishing on their matrix costs little beside filling it.
+const FEW_CLUSTERS: usize = 4000;
+
+/// Whether a call on so many rows and values takes about a millisecond and a megabyte at most, so
+/// that nothing needs to watch its time or its memory.
+pub fn is_instant(rows: usize, values: usize) -> bool {
+    rows <= small_square::MOST_ROWS && values <= small_square::MOST_ROWS.pow(2) / 2
+}
+
+/// Whether n items are too many to be fastest on a matrix that is updated in place.
+pub fn is_large(n: usize) -> bool {
+    n > IN_PLACE_ROWS
+}
+
+/// The fastest algorithm where clusters keep shortlists.
+pub fn fastest_on_lists(method: Method) -> Algorithm {
+    method.reducible().map_or(Algorithm::Greedy(method), Algorithm::MutualPairs)
+}
+
+/// The fastest algorithm on a matrix that is updated in place.
+pub fn fastest_in_place(method: Method) -> Algorithm {
+    method.reducible().map_or(Algorithm::Greedy(method), Algorithm::NnChain)
+}
+
+pub fn fastest_on_matrix(method: Method, n: usize) -> Algorithm {
+    if is_large(n) { fastest_on_lists(method) } else { fastest_in_place(method) }
+}
+
+/// Whether a matrix of n items is shrunk in rounds before it is updated in place.
+pub fn starts_with_rounds(algorithm: Algorithm, n: usize) -> bool {
+    match algorithm {
+        Algorithm::MutualPairs(_) => true,
+        Algorithm::NnChain(_) => false,
+        Algorithm::Greedy(method) => !method.is_reducible() && is_large(n),
+    }
+}
+
+pub fn contraction_pays(merges: usize, n: usize) -> bool {
+    merges * LEAST_CONTRACTED >= n
+}
+
+/// Whether a round on a matrix, which left `after` clusters of `before`, is worth another.
+pub fn another_matrix_round_pays(before: usize, after: usize) -> bool {
+    let became_small = (after..before).contains(&small_square::MOST_ROWS);
+    after > 1 && (before - after) * LEAST_YIELD >= before && !became_small
+}
+
+/// Whether islands that hold so many pairs are worth finding the gaps of.
+pub fn islands_are_small(pairs: usize, n: usize) -> bool {
+    pairs * MOST_ISLAND_PAIRS <= pair_count(n)
+}
+
+/// Whether the shortlists alone, with so many merges, have left enough for the islands to do.
+pub fn islands_may_help(merges: usize, n: usize) -> bool {
+    (n - merges) * FEW_LEFT > n
+}
+
+pub fn starts_in_boxes(algorithm: Algorithm, columns: usize) -> bool {
+    matches!(algorithm, Algorithm::MutualPairs(_)) && columns <= BOX_COLUMNS
+}
+
+pub fn another_box_round_pays(before: usize, after: usize) -> bool {
+    (before - after) * LEAST_BOX_YIELD > before
+}
+
+/// Whether to merge on the points even though the matrix of all rows would fit. `has_bounds` says
+/// that an index of the centroids can rule out most pairs.
+pub fn point_rounds_pay(algorithm: Algorithm, has_bounds: bool, columns: usize) -> bool {
+    matches!(algorithm, Algorithm::MutualPairs(_)) && has_bounds && columns <= POINT_ROUND_COLUMNS
+}
+
+/// Whether so many clusters of n rows are too many to go to their matrix yet.
+pub fn are_many_clusters(clusters: usize, n: usize) -> bool {
+    clusters > FEW_CLUSTERS.min(n / 3).max(1)
+}
+
+pub fn another_point_round_pays(merges: usize, left: usize) -> bool {
+    merges * 3 >= left
+}
