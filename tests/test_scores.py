@@ -50,8 +50,8 @@ def test_labels_may_be_of_any_hashable_kind(labels):
     [
         ([0, np.nan, 1], "a has NaN .* at position 1"),
         (np.array([0, 1, np.nan]), "a has NaN .* at position 2"),
-        ([[0], [1], [2]], "a must hold hashable labels"),
-        (np.zeros((3, 1)), r"a.ravel\(\)"),
+        ([[0, 1], [1, 1], [2, 1]], "a must hold hashable labels"),
+        (np.zeros((1, 3)), r"a.ravel\(\)"),
         ([0, 1], "have 2 and 3 labels"),
     ],
 )
@@ -128,7 +128,10 @@ def test_clusters_without_spread():
     assert metrics.davies_bouldin_score(X, labels) == 0
 
 
-@pytest.mark.parametrize("name", metrics.__all__[1:])
+@pytest.mark.parametrize(
+    "name",
+    ["calinski_harabasz_score", "davies_bouldin_score", "silhouette_samples", "silhouette_score"],
+)
 @pytest.mark.parametrize("labels", [[0, 0, 0], [0, 1, 2], [0, 1]])
 def test_labels_that_cannot_be_scored_are_refused(name, labels):
     with pytest.raises(ValueError, match="labels must have"):

@@ -30,6 +30,16 @@ from fastlinkage._results import _public
 from fastlinkage._runtime._limits import Cancelled, limits
 
 if TYPE_CHECKING:
+    from scipy.cluster.hierarchy import (
+        ClusterNode,
+        DisjointSet,
+        from_mlab_linkage,
+        is_isomorphic,
+        is_valid_im,
+        set_link_color_palette,
+    )
+    from scipy.cluster.hierarchy import ClusterWarning as ClusterWarning
+
     from fastlinkage import datasets, metrics, tendency
     from fastlinkage import distributed as distributed
     from fastlinkage import estimators as estimators
@@ -37,7 +47,20 @@ if TYPE_CHECKING:
     from fastlinkage._batch import batch
     from fastlinkage._choose_k import ChooseKResult, choose_k
     from fastlinkage._density._dbscan import DBSCANResult, dbscan, k_distances
+    from fastlinkage._hierarchy._dendrogram import dendrogram
     from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
+    from fastlinkage._hierarchy._flat import fclusterdata
+    from fastlinkage._hierarchy._from_scipy import (
+        correspond,
+        is_monotonic,
+        leaders,
+        maxdists,
+        maxinconsts,
+        maxRstat,
+        num_obs_linkage,
+        to_mlab_linkage,
+        to_tree,
+    )
     from fastlinkage._kmh._evidence import EvidenceAccumulationResult, evidence_accumulation
     from fastlinkage._kmh._kmh import KMHResult, kmh
     from fastlinkage._mixture._gaussian import GaussianMixtureResult, gaussian_mixture
@@ -48,7 +71,9 @@ if TYPE_CHECKING:
 __all__ = [
     "Cancelled",
     "ChooseKResult",
+    "ClusterNode",
     "DBSCANResult",
+    "DisjointSet",
     "DivisiveResult",
     "EvidenceAccumulationResult",
     "GaussianMixtureResult",
@@ -65,33 +90,48 @@ __all__ = [
     "choose_k",
     "complete",
     "cophenet",
+    "correspond",
     "cut_tree",
     "datasets",
     "dbscan",
+    "dendrogram",
     "divisive",
     "evidence_accumulation",
     "fcluster",
+    "fclusterdata",
+    "from_mlab_linkage",
     "gaussian_mixture",
     "inconsistent",
+    "is_isomorphic",
+    "is_monotonic",
+    "is_valid_im",
     "is_valid_linkage",
     "k_distances",
     "kmeans",
     "kmedoids",
     "kmh",
     "latent_class",
+    "leaders",
     "leaves_list",
     "limits",
     "linkage",
     "linkage_vector",
+    "maxRstat",
+    "maxdists",
+    "maxinconsts",
     "median",
     "metrics",
     "mst",
+    "num_obs_linkage",
     "optimal_leaf_ordering",
     "pdist",
+    "set_link_color_palette",
     "single",
     "squareform",
     "tendency",
+    "to_mlab_linkage",
     "to_newick",
+    "to_tree",
     "ward",
     "weighted",
 ]
@@ -103,6 +143,19 @@ _NAMES_BY_MODULE = {
     "_choose_k": ("ChooseKResult", "choose_k"),
     "_kmh._evidence": ("EvidenceAccumulationResult", "evidence_accumulation"),
     "_kmh._kmh": ("KMHResult", "kmh"),
+    "_hierarchy._dendrogram": ("dendrogram",),
+    "_hierarchy._flat": ("fclusterdata",),
+    "_hierarchy._from_scipy": (
+        "correspond",
+        "is_monotonic",
+        "leaders",
+        "maxRstat",
+        "maxdists",
+        "maxinconsts",
+        "num_obs_linkage",
+        "to_mlab_linkage",
+        "to_tree",
+    ),
     "_hierarchy._divisive": ("DivisiveResult", "divisive"),
     "_mixture._gaussian": ("GaussianMixtureResult", "gaussian_mixture"),
     "_mixture._latent": ("LatentClassResult", "latent_class"),
@@ -110,6 +163,16 @@ _NAMES_BY_MODULE = {
     "_partition._kmeans": ("KMeansResult", "kmeans"),
     "_partition._kmedoids": ("KMedoidsResult", "kmedoids"),
 }
+# These are SciPy's own objects.
+_SCIPYS = (
+    "ClusterNode",
+    "ClusterWarning",
+    "DisjointSet",
+    "from_mlab_linkage",
+    "is_isomorphic",
+    "is_valid_im",
+    "set_link_color_palette",
+)
 _public.publish(globals())
 
 if not TYPE_CHECKING:
@@ -117,6 +180,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         if name in _MODULES:
             return importlib.import_module(f"{__name__}.{name}")
+        if name in _SCIPYS:
+            return getattr(importlib.import_module("scipy.cluster.hierarchy"), name)
         for module, names in _NAMES_BY_MODULE.items():
             if name in names:
                 globals()[name] = getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -1,14 +1,20 @@
 //! Distances that are given, as a condensed vector or a square matrix, and their validation.
 //!
-//! The condensed form lists the pairs (i, j) with i < j, row by row.
+//! The condensed form lists the pairs (i, j) with i < j, row by row. Of a square matrix only those
+//! pairs are read. Its other entries are checked, to catch a matrix that holds no distances.
 
 use std::ops::Range;
 
 use super::{Floats, Lookup};
-use crate::runtime::{Context, Error, Lanes, Real, Result, Simd, dispatch, for_vectors, prefetch};
+use crate::runtime::{
+    Context, Error, Lanes, Real, Result, Simd, dispatch, filled, for_vectors, prefetch,
+};
 
-/// Negatives, asymmetry and a diagonal are forgiven up to this many epsilons of the largest entry.
-const FORGIVEN_EPSILONS: f64 = 8.0;
+/// Asymmetry and a diagonal are rounding up to this share of the largest entry. It is wide because
+/// matrices are printed with few digits, and because a root turns an error of 1e-8 into 1e-4.
+const FORGIVEN_ASYMMETRY: f64 = 0.01;
+/// Negative entries are rounding, and read as zero, if none is beyond this share of the largest.
+const FORGIVEN_NEGATIVE: f64 = 1e-4;
 const TASK_ROWS: usize = 64;
 
 pub fn pair_count(n: usize) -> usize {
@@ -71,6 +77,16 @@ impl Extremes {
     pub fn and(self, other: Self) -> Self {
         Self { least: self.least.min(other.least), greatest: self.greatest.max(other.greatest) }
     }
+
+    /// The greatest absolute value.
+    pub fn magnitude(self) -> f64 {
+        self.greatest.max(-self.least)
+    }
+
+    /// Whether every entry was finite, and negative by rounding at most.
+    fn are_distances(self) -> bool {
+        self.least > f64::NEG_INFINITY && self.least >= -FORGIVEN_NEGATIVE * self.greatest
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -79,13 +95,11 @@ pub struct Matrix<'a> {
     pub values: Floats<'a>,
     pub rows: usize,
     pub is_square: bool,
-    /// The machine epsilon of the type that the caller stored the entries in.
-    pub epsilon: f64,
 }
 
 impl<'a> Matrix<'a> {
     pub fn condensed<T: Real>(argument: &'a str, values: &'a [T], rows: usize) -> Self {
-        Self { argument, values: Floats::of(values), rows, is_square: false, epsilon: T::EPSILON }
+        Self { argument, values: Floats::of(values), rows, is_square: false }
     }
 
     /// Where the pair (i, j) is, for i < j.
@@ -100,10 +114,16 @@ impl<'a> Matrix<'a> {
         self.values.slice(self.place(i, columns.start)..self.place(i, columns.end))
     }
 
+    /// The entry of two different items, as it was given.
+    #[inline(always)]
+    pub fn entry(&self, i: usize, j: usize) -> f64 {
+        self.values.get(self.place(i.min(j), i.max(j)))
+    }
+
     /// The distance between two different items. A forgiven negative reads as zero.
     #[inline(always)]
     pub fn get(&self, i: usize, j: usize) -> f64 {
-        let value = self.values.get(self.place(i.min(j), i.max(j)));
+        let value = self.entry(i, j);
         if value > 0.0 { value } else { 0.0 }
     }
 
@@ -124,11 +144,38 @@ impl<'a> Matrix<'a> {
         Ok(extremes)
     }
 
+    /// Checks every entry, but lets infinite distances and negative scores pass.
+    pub fn check_extended(&self, ctx: Context<'_>) -> Result<Extended<'a>> {
+        let (finite, has_infinite) = self.finite_extremes(ctx)?;
+        if has_infinite {
+            self.refuse(ctx, |value| value.is_nan() || value == f64::NEG_INFINITY)?;
+        }
+        self.require_symmetry(ctx, finite)?;
+        let least = if finite.are_distances() { 0.0 } else { finite.least };
+        Ok(Extended { matrix: *self, finite: Extremes { least, ..finite }, has_infinite })
+    }
+
     /// Checks only that a square matrix is symmetric, with a zero diagonal.
     pub fn check_shape(&self, ctx: Context<'_>) -> Result<()> {
-        let Extremes { least, greatest } = self.extremes(ctx)?;
-        let largest = if least.is_finite() { greatest.max(-least) } else { 0.0 };
-        self.require_symmetry(ctx, FORGIVEN_EPSILONS * self.epsilon * largest)
+        self.require_symmetry(ctx, self.finite_extremes(ctx)?.0)
+    }
+
+    /// The extremes of the finite entries, and whether there are others.
+    fn finite_extremes(&self, ctx: Context<'_>) -> Result<(Extremes, bool)> {
+        let (n, extremes) = (self.rows, self.extremes(ctx)?);
+        if extremes.least.is_finite() {
+            return Ok((extremes, false));
+        }
+        let parts = ctx.for_work(pair_count(n)).map(n.div_ceil(TASK_ROWS), |part| {
+            let (mut row, mut seen) = (filled(n, 0.0)?, Extremes::default());
+            for i in part * TASK_ROWS..n.min((part + 1) * TASK_ROWS) {
+                let (entries, row) = (self.row(i, i + 1..n), &mut row[i + 1..]);
+                dispatch!(_simd => entries.map_into(row, |x| if x.is_finite() { x } else { 0.0 }));
+                seen = seen.and(Extremes::of::<f64>(row));
+            }
+            Ok(seen)
+        })?;
+        Ok((parts.into_iter().fold(Extremes::default(), Extremes::and), true))
     }
 
     fn extremes(&self, ctx: Context<'_>) -> Result<Extremes> {
@@ -150,25 +197,44 @@ impl<'a> Matrix<'a> {
 
     /// Completes the check, after a pass that has seen every pair (i, j) with i < j.
     pub fn judge(&self, ctx: Context<'_>, extremes: Extremes) -> Result<()> {
-        let is_finite = extremes.least > f64::NEG_INFINITY;
-        let tolerance = FORGIVEN_EPSILONS * self.epsilon * extremes.greatest;
-        if !is_finite || extremes.least < -tolerance {
-            for i in 0..self.rows {
-                ctx.check()?;
-                for j in i + 1..self.rows {
-                    let value = self.values.get(self.place(i, j));
-                    if !value.is_finite() || (is_finite && value < -tolerance) {
-                        let argument = self.argument.to_owned();
-                        return Err(Error::BadDistance { argument, pair: (i, j), value });
-                    }
-                }
-            }
+        if extremes.least == f64::NEG_INFINITY {
+            self.refuse(ctx, |value| !value.is_finite())?;
+        } else if !extremes.are_distances() {
+            self.refuse(ctx, |value| value < -FORGIVEN_NEGATIVE * extremes.greatest)?;
         }
-        if self.is_square { self.require_symmetry(ctx, tolerance) } else { Ok(()) }
+        self.require_symmetry(ctx, extremes)
     }
 
-    fn require_symmetry(&self, ctx: Context<'_>, tolerance: f64) -> Result<()> {
+    /// Fails at the first pair whose entry is bad.
+    pub fn refuse(&self, ctx: Context<'_>, is_bad: impl Fn(f64) -> bool) -> Result<()> {
+        for i in 0..self.rows {
+            ctx.check()?;
+            if let Some(j) = (i + 1..self.rows).find(|&j| is_bad(self.entry(i, j))) {
+                let (argument, value) = (self.argument.to_owned(), self.entry(i, j));
+                return Err(Error::BadDistance { argument, pair: (i, j), value });
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the caller filled in only the upper triangle, and left 0 or NaN in the rest.
+    fn is_one_sided(&self, ctx: Context<'_>, tolerance: f64) -> Result<bool> {
+        for i in 0..self.rows {
+            ctx.check()?;
+            let is_filled = |j, bound: f64| self.values.get(i * self.rows + j).abs() > bound;
+            if is_filled(i, tolerance) || (0..i).any(|j| is_filled(j, 0.0)) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    fn require_symmetry(&self, ctx: Context<'_>, finite: Extremes) -> Result<()> {
         let (n, argument) = (self.rows, self.argument);
+        let tolerance = FORGIVEN_ASYMMETRY * finite.magnitude();
+        if !self.is_square || (n > 1 && self.is_one_sided(ctx, tolerance)?) {
+            return Ok(());
+        }
         let entries = |i: usize, j: usize| {
             (self.values.get(i * n + j), if i == j { 0.0 } else { self.values.get(j * n + i) })
         };
@@ -186,7 +252,7 @@ impl<'a> Matrix<'a> {
         })?;
         let Some((i, j)) = faults.into_iter().flatten().next() else { return Ok(()) };
         let (above, below) = entries(i, j);
-        Err(if !below.is_finite() {
+        Err(if below.is_nan() {
             Error::NotFinite { argument: argument.to_owned(), row: j, column: i, value: below }
         } else if i == j {
             Error::Invalid(format!(
@@ -200,6 +266,28 @@ impl<'a> Matrix<'a> {
                  mean of the two will do."
             ))
         })
+    }
+}
+
+/// A checked matrix whose entries may be negative scores, or infinite for pairs that never join.
+#[derive(Clone, Copy)]
+pub struct Extended<'a> {
+    pub matrix: Matrix<'a>,
+    /// Of the finite entries. The least is zero unless they are scores.
+    pub finite: Extremes,
+    pub has_infinite: bool,
+}
+
+impl Extended<'_> {
+    pub fn has_scores(&self) -> bool {
+        self.finite.least < 0.0
+    }
+
+    /// What an entry stands for: itself, or zero for a forgiven negative.
+    #[inline(always)]
+    pub fn read(&self, entry: f64) -> f64 {
+        // Adding zero turns −0 into 0.
+        entry.max(self.finite.least) + 0.0
     }
 }
 

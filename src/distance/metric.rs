@@ -12,6 +12,8 @@ pub enum MetricKind {
     Chebyshev,
     Minkowski(f64),
     Cosine,
+    /// Cosine distance as scikit-learn has it: a row of zeros is at 1 from every other row.
+    CosineWithZeros,
     Correlation,
     BrayCurtis,
     Canberra,
@@ -31,6 +33,7 @@ impl MetricKind {
             ("chebyshev", _) | ("minkowski", f64::INFINITY) => Self::Chebyshev,
             ("minkowski", _) => Self::Minkowski(p),
             ("cosine", _) => Self::Cosine,
+            ("_cosine_with_zeros", _) => Self::CosineWithZeros,
             ("correlation", _) => Self::Correlation,
             ("braycurtis", _) => Self::BrayCurtis,
             ("canberra", _) => Self::Canberra,

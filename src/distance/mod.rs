@@ -28,7 +28,7 @@ pub use data::Data;
 pub use edits::Text;
 pub use formula::Lookup;
 pub use frame::Frame;
-pub use matrix::{Extremes, Matrix, pair_count, row_start, split_rows};
+pub use matrix::{Extended, Extremes, Matrix, pair_count, row_start, split_rows};
 pub use metric::{Metric, MetricKind};
 pub use pairwise::{cdist, fill_condensed, nearest_rows, pdist, sweep_condensed};
 pub use panels::{PANEL, Panels};

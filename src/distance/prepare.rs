@@ -55,7 +55,7 @@ fn prepare<'a, T: Real>(
         MetricKind::Cityblock => job.norm(1.0),
         MetricKind::Chebyshev => job.norm(f64::INFINITY),
         MetricKind::Minkowski(p) => job.norm(p),
-        MetricKind::Cosine | MetricKind::Correlation => job.angle(),
+        MetricKind::Cosine | MetricKind::CosineWithZeros | MetricKind::Correlation => job.angle(),
         MetricKind::BrayCurtis | MetricKind::Canberra => job.ratio(),
         MetricKind::JensenShannon => job.distribution(),
         MetricKind::Hamming => job.hamming(),
@@ -207,7 +207,11 @@ impl<'a> Preparation<'_, 'a> {
     /// the same after each row is centred.
     fn angle<T: Real>(&self) -> Result<Space<'a, T>> {
         let (d, centred) = (self.d, self.metric.kind == MetricKind::Correlation);
-        let as_scipy = self.as_scipy && self.metric.weights.is_none() && T::BITS == 64;
+        // No unit vector is at a right angle to all others, so rows of zeros need SciPy's formula.
+        let has_zeros = self.metric.kind == MetricKind::CosineWithZeros;
+        let as_scipy =
+            has_zeros || (self.as_scipy && self.metric.weights.is_none() && T::BITS == 64);
+        let zero_length = if has_zeros { 1.0 } else { f64::NAN };
         let (weights, roots) = (self.weights::<f64>(), self.factors(2.0));
         let total: f64 = weights.iter().sum();
         let first_weighted = weights.iter().position(|&w| w > 0.0).unwrap_or(0);
@@ -232,7 +236,7 @@ impl<'a> Preparation<'_, 'a> {
             let length = length_as_scipy(row);
             if as_scipy {
                 narrow(row, out);
-                out[d] = T::from_f64(if length > 0.0 { length } else { f64::NAN });
+                out[d] = T::from_f64(if length > 0.0 { length } else { zero_length });
             } else {
                 for (out, x) in out.iter_mut().zip(row) {
                     *out = T::from_f64(*x / length);

@@ -138,6 +138,10 @@ impl<'a, T: Real> Space<'a, T> {
                 counts.coefficient != Coefficient::RussellRao
                     && !matches!(self.undefined, Undefined::Perhaps)
             }
+            // A row of zeros, where one is allowed, is at 1 from its equals.
+            Formula::UnfusedCosine => {
+                (0..self.len).all(|i| self.row(i)[..self.width - 1].iter().any(|&x| x != T::ZERO))
+            }
             _ => true,
         }
     }

@@ -30,6 +30,6 @@ pub use random::Random;
 pub use real::{Real, binary_exponent, times_power_of_two};
 pub use simd::Level;
 pub(crate) use simd::dispatch;
-pub use sort::sort_by_key;
+pub use sort::{ordered_bits, sort_by_key};
 pub use trace::{Steps, finish_trace, start_trace};
 pub use watch::Observer;

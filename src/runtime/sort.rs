@@ -9,6 +9,12 @@ const BUCKET: usize = 8192;
 const SAMPLES_PER_BUCKET: usize = 16;
 const CHUNK: usize = 1 << 16;
 
+/// An integer that sorts as a float of either sign does.
+#[inline]
+pub fn ordered_bits(value: f64) -> u64 {
+    if value.is_sign_negative() { !value.to_bits() } else { value.to_bits() | 1 << 63 }
+}
+
 /// Sorts by a key. The bits of floats that are not negative sort as the floats do.
 pub fn sort_by_key<I: Copy + Send + Sync>(
     ctx: Context<'_>,

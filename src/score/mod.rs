@@ -1,9 +1,13 @@
 //! How good a partition is, and how well two agree.
 
+mod contingency;
 mod dispersion;
+mod information;
 mod rand_index;
 mod silhouette;
 
+pub use contingency::{Contingency, Labels, number_labels};
 pub use dispersion::{Dispersion, calinski_harabasz, davies_bouldin};
-pub use rand_index::{adjusted_rand, adjusted_rand_matrix, number_labels};
+pub use information::{Information, expected_information};
+pub use rand_index::{PairCounts, adjusted_rand, adjusted_rand_matrix};
 pub use silhouette::silhouettes;

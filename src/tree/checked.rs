@@ -21,6 +21,16 @@ pub struct Tree<'a> {
 impl<'a> Tree<'a> {
     /// Fails, and names the first bad row, unless the rows are one binary tree with true sizes.
     pub fn new(ctx: Context<'_>, argument: &str, rows: &'a [[f64; 4]]) -> Result<Self> {
+        Self::checked(ctx, argument, rows, true)
+    }
+
+    /// The same, but without `checks_counts` the last column may hold anything.
+    pub fn checked(
+        ctx: Context<'_>,
+        argument: &str,
+        rows: &'a [[f64; 4]],
+        checks_counts: bool,
+    ) -> Result<Self> {
         let n = rows.len() + 1;
         if n > MOST_LEAVES {
             return Err(Error::Invalid(format!("{argument} has more than {MOST_LEAVES} leaves.")));
@@ -43,7 +53,7 @@ impl<'a> Tree<'a> {
                 merged[word] |= bit;
             }
             let size = tree.size(pair[0] as usize) + tree.size(pair[1] as usize);
-            if !(0.0..f64::INFINITY).contains(&row[2]) || row[3] != size as f64 {
+            if !is_height(row[2]) || (checks_counts && row[3] != size as f64) {
                 return Err(bad_measure(argument, i, row, size));
             }
             tree.children.push(pair);
@@ -98,7 +108,7 @@ impl<'a> Tree<'a> {
 
     #[inline]
     pub fn height(&self, row: usize) -> f64 {
-        // Adding zero turns −0 into 0, whose bits sort first.
+        // Adding zero turns −0 into 0, so that equal heights have equal bits.
         self.rows[row][2] + 0.0
     }
 
@@ -173,10 +183,17 @@ impl<'a> Tree<'a> {
     }
 }
 
+/// A tree of scores has negative heights, and clusters that never join merge at infinity.
+fn is_height(value: f64) -> bool {
+    value > f64::NEG_INFINITY
+}
+
 #[cold]
 fn bad_measure(argument: &str, i: usize, &[_, _, height, count]: &[f64; 4], size: usize) -> Error {
-    if !(0.0..f64::INFINITY).contains(&height) {
-        let fault = format!("the height is {height:?}. Heights must be finite and not negative");
+    if !is_height(height) {
+        let fault = format!(
+            "the height is {height:?}. A height must be a number, or inf for clusters that never join"
+        );
         return malformed(argument, i, 2, &fault);
     }
     let amount = if count > size as f64 { "excessive" } else { "too few" };

@@ -49,7 +49,8 @@ fn fill(ctx: Context<'_>, tree: &Tree<'_>, out: &mut [f64]) -> Result<()> {
     })
 }
 
-/// Fills `out` likewise, and returns its Pearson correlation with `given`: NaN if one is constant.
+/// Fills `out` likewise, and returns its Pearson correlation with `given`: NaN if one is constant,
+/// or has an infinite value.
 pub fn correlation(
     ctx: Context<'_>,
     tree: &Tree<'_>,
@@ -57,12 +58,13 @@ pub fn correlation(
     out: &mut [f64],
 ) -> Result<f64> {
     let (n, pairs) = (tree.leaves(), pair_count(tree.leaves()));
-    let tallest = (0..tree.merges()).map(|row| tree.height(row)).fold(0.0, f64::max);
-    let [x_unit, y_unit] = [tallest, given.check(ctx)?.greatest]
+    let tallest = (0..tree.merges()).map(|row| tree.height(row).abs()).fold(0.0, f64::max);
+    let entries = given.check_extended(ctx)?;
+    let [x_unit, y_unit] = [tallest, entries.finite.magnitude()]
         .map(|greatest| times_power_of_two(1.0, -binary_exponent(greatest).clamp(-1000, 1000)));
     ctx.stage(1.0, 3 * pairs);
     fill(ctx, tree, out)?;
-    if pairs == 0 {
+    if pairs == 0 || tallest == f64::INFINITY || entries.has_infinite {
         return Ok(f64::NAN);
     }
     let moments_about = |[x_origin, y_origin]: [f64; 2]| -> Result<[f64; 5]> {
@@ -76,7 +78,7 @@ pub fn correlation(
                         for (x, height) in x.iter_mut().zip(&out[row_start(n, i)..]) {
                             *x = height * x_unit - x_origin;
                         }
-                        given.row(i, i + 1..n).map_into(y, |y| y.max(0.0) * y_unit - y_origin);
+                        given.row(i, i + 1..n).map_into(y, |y| entries.read(y) * y_unit - y_origin);
                         moments(simd, x, y)
                     }),
                 );
@@ -87,7 +89,7 @@ pub fn correlation(
         Ok(parts.into_iter().fold([0.0; 5], add))
     };
     // Taken from the first pair, the mean of a constant is exact, and its variance zero.
-    let first = [out[0] * x_unit, given.get(0, 1) * y_unit];
+    let first = [out[0] * x_unit, entries.read(given.entry(0, 1)) * y_unit];
     let [x, y, ..] = moments_about(first)?.map(|sum| sum / pairs as f64);
     let [x, y, xx, yy, xy] = moments_about([first[0] + x, first[1] + y])?;
     // What is left of the first moments is the rounding of the means, and no variance.

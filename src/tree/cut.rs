@@ -4,7 +4,7 @@
 //! even in a tree with inversions. After that one sort, each cut costs two linear passes.
 
 use super::Tree;
-use crate::runtime::{Context, Error, Result, filled, sort_by_key, with_capacity};
+use crate::runtime::{Context, Error, Result, filled, ordered_bits, sort_by_key, with_capacity};
 
 #[derive(Clone, Copy)]
 pub enum Cuts<'a> {
@@ -76,7 +76,7 @@ fn ranked(ctx: Context<'_>, tree: &Tree<'_>) -> Result<Vec<(f64, u32)>> {
     })?;
     drop(heights);
     merges.reverse();
-    sort_by_key(ctx.for_work(32 * merges.len()), &mut merges, |merge| merge.0.to_bits())?;
+    sort_by_key(ctx.for_work(32 * merges.len()), &mut merges, |merge| ordered_bits(merge.0))?;
     Ok(merges)
 }
 

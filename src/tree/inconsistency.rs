@@ -72,6 +72,10 @@ fn gather(tree: &Tree<'_>, top: usize, depth: usize, rows: &mut Vec<usize>) {
 #[inline]
 fn statistics(tree: &Tree<'_>, rows: &[usize]) -> [f64; 4] {
     let (own, count) = (tree.height(rows[0]), rows.len() as f64);
+    if rows.iter().any(|&row| tree.height(row) == f64::INFINITY) {
+        // No finite threshold may join what is infinitely far apart.
+        return [f64::INFINITY, f64::INFINITY, count, f64::INFINITY];
+    }
     let gaps = || rows[1..].iter().map(|&row| tree.height(row) - own);
     let unit = gaps().fold(0.0, |widest: f64, gap| widest.max(gap.abs()));
     if unit == 0.0 {

@@ -9,8 +9,8 @@ use std::ops::Range;
 
 use super::Tree;
 use super::min_plus::Product;
-use crate::distance::{Arithmetic, Data, Panels};
-use crate::runtime::{Buffer, Context, Result};
+use crate::distance::{Arithmetic, Data, Extended, Lookup, Panels, Space};
+use crate::runtime::{Buffer, Context, Error, Result};
 
 const TASK_ROWS: usize = 64;
 
@@ -40,6 +40,34 @@ pub fn reserve_leaf_order(ctx: Context<'_>, data: &Data<'_>) -> Result<()> {
     let need = (n as u64).pow(2).saturating_mul(12);
     let need = need.saturating_add(2 * Panels::<f64>::bytes(n, data.width() + 64));
     ctx.reserve(need, "order a tree of fewer leaves")
+}
+
+/// Scores and infinite distances as finite costs, none negative, with the same shortest path.
+/// Every path has n − 1 steps, so a shift changes none; an infinite step outweighs all the others.
+struct Costs<'a>(Extended<'a>);
+
+impl Lookup for Costs<'_> {
+    fn count(&self) -> usize {
+        self.0.matrix.rows
+    }
+
+    fn distances(&self, from: &[u32], to: &[u32], out: &mut [f64]) {
+        let unit = self.0.finite.magnitude().max(f64::MIN_POSITIVE);
+        let cost = |entry: f64| (self.0.read(entry) / unit + 1.0).min(2.0 * self.count() as f64);
+        for (&from, out) in from.iter().zip(out.chunks_mut(to.len())) {
+            for (out, &to) in out.iter_mut().zip(to) {
+                *out = if to == from {
+                    0.0
+                } else {
+                    cost(self.0.matrix.entry(from as usize, to as usize))
+                };
+            }
+        }
+    }
+
+    fn cost(&self) -> usize {
+        self.0.matrix.cost()
+    }
 }
 
 struct Layout<'a> {
@@ -95,7 +123,14 @@ impl Square<'_> {
 /// A square with the distances between places above its diagonal, and zeros elsewhere.
 fn distances(ctx: Context<'_>, data: &Data<'_>, order: &[u32]) -> Result<Buffer<f64>> {
     let n = order.len();
-    let space = data.summable_space(ctx, Arithmetic::for_rows(n))?;
+    let costs;
+    let space = match (data.summable_space(ctx, Arithmetic::for_rows(n)), data) {
+        (Err(Error::BadDistance { .. }), Data::Distances(matrix)) => {
+            costs = Costs(matrix.check_extended(ctx)?);
+            Space::of_items(&costs)?
+        }
+        (space, _) => space?,
+    };
     let ctx = ctx.for_work(n * n / 2 * space.cost());
     let panels = space.pack(ctx, n, |place| order[place] as usize)?;
     let mut square = Buffer::zeroed(n * n)?;

@@ -38,7 +38,7 @@ pub fn to_newick(ctx: Context<'_>, tree: &Tree<'_>, names: Option<&[&str]>) -> R
                 if let Some(row) = tree.row_of(node) {
                     let ([left, right], height) = (tree.children(row), tree.height(row));
                     text.push('(');
-                    steps.push(Step::Leave(above.map(|above| above - height)));
+                    steps.push(Step::Leave(above.map(|above| branch(above, height))));
                     let enter = |child| Step::Enter(child, Some(height));
                     steps.extend([enter(right), Step::Comma, enter(left)]);
                 } else {
@@ -55,10 +55,19 @@ pub fn to_newick(ctx: Context<'_>, tree: &Tree<'_>, names: Option<&[&str]>) -> R
     Ok(text)
 }
 
+/// Between two infinite heights a branch has no length.
+fn branch(above: f64, below: f64) -> f64 {
+    if above == below { 0.0 } else { above - below }
+}
+
 fn write_length(text: &mut String, length: Option<f64>) {
-    if let Some(length) = length {
+    match length {
+        None => {}
+        // Parsers look for digits, and read these as infinity.
+        Some(f64::INFINITY) => text.push_str(":1e999"),
+        Some(f64::NEG_INFINITY) => text.push_str(":-1e999"),
         // Writing to a string cannot fail.
-        let _ = write!(text, ":{length:?}");
+        Some(length) => _ = write!(text, ":{length:?}"),
     }
 }
 

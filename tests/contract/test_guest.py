@@ -22,8 +22,9 @@ def test_importing_prints_nothing_and_loads_only_numpy(run_python):
         import numpy
 
         before = set(sys.modules)
-        from fastlinkage import *
+        import fastlinkage as fl
 
+        ours = [getattr(fl, name) for name in fl.__all__ if name not in fl._SCIPYS]
         loaded = {name.split(".")[0] for name in set(sys.modules) - before}
         print(*sorted(loaded - sys.stdlib_module_names - {"numpy"}))
     """)

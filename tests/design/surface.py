@@ -59,7 +59,9 @@ def _members(kind):
 
 def _facts(value):
     """What follows the public name, on each of its lines."""
-    if inspect.isfunction(value):
+    if getattr(value, "__module__", "").startswith("scipy."):
+        yield " is SciPy's"
+    elif inspect.isfunction(value):
         yield _signature(value)
         if inspect.signature(value).return_annotation == "TendencyResult":
             details = value(X, n_simulations=19, random_state=0).details

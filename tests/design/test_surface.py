@@ -50,7 +50,7 @@ def test_the_package_lists_nothing_private():
 def test_functions_and_classes_pickle_under_their_public_names(module):
     """A stored pipeline may hold one, and must open after its private module has moved."""
     for name in module.__all__:
-        if callable(value := getattr(module, name)):
+        if name not in fl._SCIPYS and callable(value := getattr(module, name)):
             assert (
                 pickle.dumps(value, 0).split()[:2] == f"c{module.__name__} {name}".encode().split()
             )
@@ -63,7 +63,8 @@ def test_the_common_options_are_keywords_with_one_default():
         (name, p.name)
         for module in surface.public_modules()
         for name in module.__all__
-        if inspect.isfunction(function := getattr(module, name)) and function is not fl.limits
+        if inspect.isfunction(function := getattr(module, name))
+        and function not in (fl.limits, fl.dendrogram)  # which has SciPy's order
         for p in inspect.signature(function).parameters.values()
         if p.name in common and (p.kind, p.default) != (p.KEYWORD_ONLY, common[p.name])
     ]

@@ -86,7 +86,9 @@ def any_metric(scene):
 BY_NAME = {
     **dict.fromkeys(["X", "XA"], Scene.data),
     **dict.fromkeys(["n_clusters", "n_components"], lambda s: s.k),
-    **dict.fromkeys(["labels", "a", "b"], lambda s: arrays.labels(s.rng, s.n)),
+    **dict.fromkeys(
+        ["labels", "a", "b", "labels_true", "labels_pred"], lambda s: arrays.labels(s.rng, s.n)
+    ),
     **dict.fromkeys(["eps", "radius", "max_radius", "spread", "volume", "height"], _LENGTHS),
     **dict.fromkeys(["tol", "variance_floor", "reg_covar", "distance_threshold"], (0, *_LENGTHS)),
     **dict.fromkeys(["optimal_ordering", "checks", "throw", "warning"], (False, True)),

@@ -32,9 +32,9 @@ class Refused(Exception):
 
 def _is_clear(error):
     """A sentence that we raised on purpose, or one of scikit-learn's checks or Matplotlib's."""
-    if "cmap" in str(error):
-        return True
     frames = traceback.extract_tb(error.__traceback__)
+    if "cmap" in str(error) or "color" in Path(frames[-1].filename).stem:
+        return True
     if any(Path(frame.filename).parent.parent.name == "sklearn" for frame in frames):
         return True
     is_ours = Path(frames[-1].filename).is_relative_to(Path(fl.__file__).parent)

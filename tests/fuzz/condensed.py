@@ -28,7 +28,8 @@ def _link(rng, y, **options):
     )
 
 
-def _readers(rng, n):
+def _readers(rng, n, *, takes_scores=True):
+    """Some readers take negative scores and infinite distances too."""
     yield lambda y: _link(rng, y)
     yield lambda y: _link(rng, y, dtype=np.float32)
     yield lambda y: fl.mst(y, **_GIVEN)
@@ -36,8 +37,9 @@ def _readers(rng, n):
     yield lambda y: fl.dbscan(y, 1, **_GIVEN)
     yield lambda y: fl.k_distances(y, 1, **_GIVEN)
     yield lambda y: fl.divisive(y, "diana", **_GIVEN)
-    yield lambda y: fl.cophenet(arrays.tree(rng, n), y)
-    yield lambda y: fl.optimal_leaf_ordering(arrays.tree(rng, n), y, **_GIVEN)
+    if takes_scores:
+        yield lambda y: fl.cophenet(arrays.tree(rng, n), y)
+        yield lambda y: fl.optimal_leaf_ordering(arrays.tree(rng, n), y, **_GIVEN)
     if n > 4:
         yield lambda y: fl.metrics.silhouette_score(y, np.arange(n) % 2, **_GIVEN)
         yield lambda y: fl.tendency.ordinal_test(y, n_simulations=1, max_points=None, **_GIVEN)
@@ -46,7 +48,7 @@ def _readers(rng, n):
 def _is_bad(y):
     if not np.isfinite(y).all():
         return ~np.isfinite(y)
-    return y.astype(float) < -8 * float(np.finfo(y.dtype).eps) * float(y.max(initial=0))
+    return y.astype(float) < -1e-4 * float(y.max(initial=0))
 
 
 def _has_one_scale(given):
@@ -112,7 +114,7 @@ def read_condensed(rng):
     with np.errstate(over="ignore", invalid="ignore"):
         y = arrays.distances(rng, n).astype(pick(rng, ["f8", "f8", "f8", "f4", "f2"]))
         while len(y) and rng.random() < 0.3:
-            slack = 8 * np.finfo(y.dtype).eps * y.max()
+            slack = 1e-4 * y.max()
             faults = [np.nan, np.inf, -np.inf, -0.0, -1, -slack / 2, -slack * 2]
             y[pick(rng, [0, -1, rng.integers(len(y))])] = pick(rng, faults)
     if len(y) > 2 and rng.random() < 0.05:
@@ -123,7 +125,7 @@ def read_condensed(rng):
     given = arrays.in_any_layout(rng, squareform(y) if rng.random() < 0.3 else y)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         if (is_bad := _is_bad(y)).any():
-            for reader in _readers(rng, n):
+            for reader in _readers(rng, n, takes_scores=not (y > -np.inf).all()):
                 with pytest.raises(ValueError, match=r"\(\d+, \d+\)") as refusal:
                     reader(given)
                 pair = re.search(r"\((\d+), (\d+)\)", str(refusal.value)).groups()

@@ -154,6 +154,23 @@ _MEDOIDS = {"init": lambda s: s.rng.permutation(s.n)[: s.k]}
 _NAMES = {"labels": lambda s: s.one_of(arrays.strings, arrays.labels)(s.rng, s.n)}
 _TESTS = ["cox_lewis", "dip_test", "hopkins", "interpoint_test", "mst_test", "ordinal_test"]
 _TESTS += ["quadrat_test", "ripley_test", "scan_test", "sparse_decomposition"]
+_SHARES = ["rand", "fowlkes_mallows", "normalized_mutual_info", "homogeneity", "completeness"]
+_BETA = {"beta": [0, 0.5, 1e300]}
+_MEANS = {"average_method": ["min", "max", "geometric", "arithmetic"]}
+_SWITCHES = ["get_leaves", "show_leaf_counts", "no_labels", "show_contracted"]
+_DENDROGRAM = {
+    **dict.fromkeys(_SWITCHES, (False, True)),
+    **dict.fromkeys(["count_sort", "distance_sort"], (False, True, "descending")),
+    **dict.fromkeys(["leaf_font_size", "leaf_rotation"], (None, 8)),
+    **dict.fromkeys(["leaf_label_func", "link_color_func"], (None, "C{}".format)),
+    "no_plot": [True],
+    "p": [0, 1, 3],
+    "truncate_mode": ["lastp", "level"],
+    "color_threshold": [0, 0.5, np.inf],
+    "above_threshold_color": ["k"],
+    **_NAMES,
+}
+_FOR_EACH_MERGE = _holds(lambda values, s: values.shape == (s.n - 1,))
 _PROCESSES = ["uniform", "neyman_scott", "sequential_inhibition"]
 
 ENTRIES = {
@@ -180,6 +197,22 @@ ENTRIES = {
     "is_valid_linkage": Entry(_holds(lambda is_valid, _: is_valid is True)),
     "optimal_leaf_ordering": Entry(_tree),
     "to_newick": Entry(_holds(lambda text, s: text.count(",") >= s.n - 1), _NAMES),
+    "dendrogram": Entry(_holds(lambda d, _: len(d["ivl"]) == len(d["icoord"]) + 1), _DENDROGRAM),
+    "fclusterdata": Entry(
+        lambda labels, s, _: labelling(labels, s.n, s.n + 1, least=1), {"method": METHODS}
+    ),
+    "to_tree": Entry(_holds(lambda root, s: root.count == s.n), {"rd": [False]}),
+    "to_mlab_linkage": Entry(_holds(lambda Z, s: len(Z) == s.n - 1)),
+    "num_obs_linkage": Entry(_holds(lambda n, s: n == s.n)),
+    "correspond": Entry(_holds(lambda does, _: does is True)),
+    "is_monotonic": Entry(_holds(lambda is_so, _: type(is_so) is bool)),
+    "maxdists": Entry(_FOR_EACH_MERGE),
+    "maxinconsts": Entry(_FOR_EACH_MERGE, None, _always),
+    "maxRstat": Entry(_FOR_EACH_MERGE, {"i": range(4)}, _always),
+    "leaders": Entry(
+        _holds(lambda found, s: sorted(found[0]) == list(range(s.n))),
+        {"T": lambda s: s.rng.permutation(s.n) - 2},
+    ),
     "divisive": Entry(_partition, {"method": ["kmeans", "diana"]}),
     "kmeans": Entry(_partition, {"metric": ["euclidean", "cosine", "cityblock"]}),
     "kmedoids": Entry(_partition, _MEDOIDS),
@@ -197,6 +230,13 @@ ENTRIES = {
     "batch": _BATCH,
     "limits": Entry(_limits),
     "metrics.adjusted_rand_score": Entry(_between(-1, 1)),
+    "metrics.adjusted_mutual_info_score": Entry(_between(-np.inf, 1), _MEANS),
+    **{f"metrics.{name}_score": Entry(_between(0, 1), _MEANS) for name in _SHARES},
+    "metrics.v_measure_score": Entry(_between(0, 1 + 1e-15), _BETA),
+    "metrics.homogeneity_completeness_v_measure": Entry(_between(0, 1 + 1e-15), _BETA),
+    "metrics.contingency_matrix": Entry(
+        _holds(lambda table, s: table.sum() == s.n), {"eps": [None], "sparse": [False, True]}
+    ),
     "metrics.silhouette_samples": Entry(_between(-1, 1)),
     "metrics.silhouette_score": Entry(_between(-1, 1)),
     "metrics.calinski_harabasz_score": Entry(_between(0, np.inf)),

@@ -22,7 +22,7 @@ def test_each_input_is_read_right_or_refused(name):
 
 def test_every_public_call_has_a_fuzzer():
     modules = ["datasets", "distributed", "estimators", "metrics", "plot", "tendency"]
-    public = {name: getattr(fl, name) for name in fl.__all__} | {
+    public = {name: getattr(fl, name) for name in fl.__all__ if name not in fl._SCIPYS} | {
         f"{module}.{name}": getattr(getattr(fl, module), name)
         for module in modules
         for name in getattr(fl, module).__all__

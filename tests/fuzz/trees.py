@@ -51,7 +51,7 @@ def _first_bad_row(Z):
     sizes = dict.fromkeys(range(len(Z) + 1), 1)
     for row, (a, b, height, size) in enumerate(Z.tolist()):
         parts = [sizes.pop(a, None), sizes.pop(b, None)]
-        if None in parts or sum(parts) != size or not 0 <= height < np.inf:
+        if None in parts or sum(parts) != size or not height > -np.inf:
             return row
         sizes[len(Z) + 1 + row] = size
     return None
@@ -168,12 +168,15 @@ def read_tree(rng):
     while len(Z) and rng.random() < 0.5:
         Z = _damage(rng, Z)
     row = _first_bad_row(Z)
-    assert fl.is_valid_linkage(Z) == (row is None)
+    assert fl.is_valid_linkage(Z) == (row is None and (Z[:, 2] >= 0).all())
     if row is not None:
         for reader in _READERS:
             with pytest.raises(ValueError, match=rf"^\D*row {row}, column \d"):
                 reader(Z)
         return False
+    if not ((Z[:, 2] >= 0) & (Z[:, 2] < np.inf)).all():
+        assert fl.cut_tree(Z, 2).max() == 1
+        return True
     tree = _Nodes(Z)
     with warnings.catch_warnings(action="error"):
         assert fl.leaves_list(Z).tolist() == tree.leaves[-1]

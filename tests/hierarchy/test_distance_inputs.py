@@ -5,11 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
+from sklearn.datasets import make_blobs
+from sklearn.metrics.pairwise import cosine_similarity, pairwise_distances
 
 import fastlinkage as fl
 from tests.oracles import shapes
 from tests.oracles.replay import assert_closest_merges
-from tests.oracles.trees import METHODS
+from tests.oracles.trees import METHODS, assert_same_partition, assert_same_tree
 from tests.routes import ROUTES
 
 SQUARE = np.array([[0.0, 1, 4], [1, 0, 2], [4, 2, 0]])
@@ -22,11 +24,11 @@ def test_a_negative_within_rounding_is_read_as_zero(method, algorithm):
     assert_array_equal(Z[0], [0, 1, 0, 2])
 
 
-def test_rounding_is_that_of_the_inputs_dtype_and_scale():
-    assert fl.linkage(np.array([-2e-7, 1, 1], np.float32))[0, 2] == 0
-    assert fl.linkage([-2e-7, 1e9, 1e9])[0, 2] == 0
+def test_rounding_is_a_share_of_the_largest_entry():
+    assert fl.linkage([-9e-5, 1, 1], "ward")[0, 2] == 0
+    assert fl.linkage([-1, 1e9, 1e9], "ward")[0, 2] == 0
     with pytest.raises(ValueError, match=r"pair \(0, 1\)"):
-        fl.linkage([-2e-7, 1, 1])
+        fl.linkage([-2e-4, 1, 1], "ward")
 
 
 @each_route
@@ -95,3 +97,51 @@ def test_a_fault_in_a_square_matrix_is_refused_with_its_place(place, value, comp
 def test_a_precomputed_matrix_must_be_square():
     with pytest.raises(ValueError, match="square"):
         fl.linkage(np.zeros((3, 4)), "average", "precomputed")
+
+
+@pytest.mark.parametrize(("seed", "method"), list(enumerate(METHODS)))
+def test_scikit_learns_own_matrix_gives_the_result_of_the_rows(seed, method):
+    X, labels = make_blobs(1000, random_state=seed)
+    square = pairwise_distances(X)
+    assert_same_tree(fl.linkage(square, method, "precomputed"), hierarchy.linkage(X, method), 1e-6)
+    found = fl.dbscan(square, 0.5, metric="precomputed").labels
+    assert_same_partition(found, fl.dbscan(X, 0.5).labels)
+    score = fl.metrics.silhouette_score(square, labels, metric="precomputed")
+    assert score == pytest.approx(fl.metrics.silhouette_score(X, labels))
+
+
+def rounded_matrices():
+    rng = np.random.default_rng(0)
+    yield 1 - np.corrcoef(rng.normal(size=500) + 0.2 * rng.normal(size=(6, 500)))
+    yield np.sqrt((1 - np.corrcoef(rng.normal(size=(40, 250)))) / 2)
+    vectors = (2 * rng.normal(size=1536) + rng.normal(size=(30, 1536))).astype(np.float32)
+    yield 1 - cosine_similarity(np.vstack([vectors, vectors[:9]]))
+    yield np.array([[0, 0.011, 0.2], [0.012, 0, 0.2], [0.2, 0.2, 0]])
+
+
+@pytest.mark.parametrize("square", list(rounded_matrices()))
+def test_the_upper_triangle_of_a_rounded_matrix_is_read(square):
+    upper = squareform(square, checks=False)
+    assert not (square == squareform(upper)).all()
+    expected = hierarchy.linkage(upper.clip(0), "average")
+    assert_allclose(fl.linkage(square, "average", "precomputed"), expected)
+    assert_array_equal(fl.squareform(square), upper)
+
+
+@pytest.mark.parametrize("blank", [0, np.nan])
+@pytest.mark.parametrize("side", [np.triu, np.tril])
+def test_one_triangle_is_enough(side, blank):
+    condensed = pdist(shapes.duplicates(70, 2))
+    half = np.where(side(~np.eye(70, dtype=bool)), squareform(condensed), blank)
+    for method in ("single", "ward"):
+        expected = hierarchy.linkage(condensed, method)
+        assert_array_equal(fl.linkage(half, method, "precomputed"), expected)
+    assert_array_equal(fl.squareform(half), condensed)
+    medoids = [fl.kmedoids(y, 3, metric="precomputed", random_state=0) for y in (half, condensed)]
+    assert medoids[0].inertia == medoids[1].inertia
+
+
+@pytest.mark.parametrize("side", [np.asarray, np.triu, np.tril])
+def test_similarities_are_refused(side):
+    with pytest.raises(ValueError, match="similarities"):
+        fl.linkage(side(1 / (1 + SQUARE)), "average", "precomputed")

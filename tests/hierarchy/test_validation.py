@@ -23,7 +23,7 @@ FAULTS = [
     *((1, value, "no cluster index") for value in (2.5, -1, np.nan, np.inf)),
     *((1, value, "before it is formed") for value in (5, 6, 2**32 + 4, 1e300)),
     *((1, value, "more than once") for value in (0, 2)),
-    *((2, value, "height") for value in (-1e-9, np.nan, np.inf)),
+    *((2, value, "height") for value in (np.nan, -np.inf)),
     *((3, value, "Set it to 3") for value in (2, 4, 3.5, np.nan)),
 ]
 

@@ -7,4 +7,5 @@ is an error, so the list cannot go stale.
 DIFFERENCES = {
     "test_is_valid_linkage_empty": "the empty tree is that of one row, and is valid",
     "test_linkage_empty_distance_matrix": "no distances are those of one row, whose tree is empty",
+    "test_valid_label_size": "the message is worded otherwise",
 }

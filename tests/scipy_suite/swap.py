@@ -11,28 +11,7 @@ import scipy.spatial.distance
 import fastlinkage as fl
 from tests.scipy_suite.differences import DIFFERENCES
 
-HIERARCHY = (
-    "linkage",
-    "fcluster",
-    "cut_tree",
-    "cophenet",
-    "inconsistent",
-    "leaves_list",
-    "is_valid_linkage",
-    "optimal_leaf_ordering",
-)
-FUNCTIONS = ("test_cut_tree", "test_optimal_leaf_ordering")
-CLASSES = (
-    "TestLinkage",
-    "TestFcluster",
-    "TestCopheneticDistance",
-    "TestInconsistent",
-    "TestLeavesList",
-    "TestIsValidLinkage",
-    "TestPdist",
-    "TestCdist",
-    "TestSquareForm",
-)
+CLASSES = ("TestPdist", "TestCdist", "TestSquareForm")
 CALLS_OURS = re.compile(r"\b(pdist|cdist|squareform)\b")
 
 
@@ -53,10 +32,10 @@ def _tests_our_functions(item):
         return False
     if item.originalname == "test_pdist_canberra_match":  # a third of the time, in its reference
         return False
-    if item.originalname in FUNCTIONS or (item.cls is not None and item.cls.__name__ in CLASSES):
+    if item.module.__name__.endswith("test_hierarchy"):
         return True
-    is_distance_test = item.module.__name__.endswith("test_distance")
-    return is_distance_test and bool(CALLS_OURS.search(inspect.getsource(item.function)))
+    is_ours = item.cls is not None and item.cls.__name__ in CLASSES
+    return is_ours or bool(CALLS_OURS.search(inspect.getsource(item.function)))
 
 
 def pytest_configure():
@@ -73,7 +52,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         # The hierarchy tests look SciPy's own functions up in a table while they are imported.
         if hasattr(item.module, "linkage"):
-            for name in HIERARCHY:
+            for name in scipy.cluster.hierarchy.__all__:
                 setattr(item.module, name, getattr(fl, name))
             item.module.eager.is_valid_linkage = fl.is_valid_linkage
         for name in {item.name, item.originalname} & DIFFERENCES.keys():

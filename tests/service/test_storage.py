@@ -48,7 +48,12 @@ OTHER_STATES = {
     "mahalanobis": lambda: fl.dbscan(X, 0.5, metric="mahalanobis"),
     "diana": lambda: fl.divisive(X, "diana", n_clusters=2, metric="minkowski", p=3, w=[1, 2]),
 }
-PUBLIC = [getattr(m, name) for m in (fl, fl.tendency, fl.estimators) for name in m.__all__]
+PUBLIC = [
+    getattr(m, name)
+    for m in (fl, fl.tendency, fl.estimators)
+    for name in m.__all__
+    if name not in fl._SCIPYS
+]
 CLASSES = [kind for kind in PUBLIC if isinstance(kind, type) and hasattr(kind, "_format")]
 
 

@@ -116,7 +116,7 @@ macro_rules! borrows {
 borrows!(Input, FloatArray, PyReadonlyArrayDyn, try_readonly);
 borrows!(Output, FloatOutput, PyReadwriteArrayDyn, try_readwrite);
 
-/// `fastlinkage._metrics.Metric`: name, p, weights, deviations, whitening, text.
+/// `Metric` of `fastlinkage._arguments._metric_names`: name, p, weights, deviations, whitening, text.
 #[derive(FromPyObject)]
 pub struct PyMetric<'py>(
     PyBackedStr,
@@ -144,22 +144,23 @@ impl PyMetric<'_> {
     }
 }
 
-/// `fastlinkage._data.Data`: argument, values, rows, metric (none for distances), epsilon.
-pub struct PyData<'py>(PyBackedStr, FloatArray<'py>, usize, Option<PyMetric<'py>>, f64);
+/// `Data` of `fastlinkage._arguments._dissimilarities`: argument, values, rows, and a metric unless
+/// the values are distances.
+pub struct PyData<'py>(PyBackedStr, FloatArray<'py>, usize, Option<PyMetric<'py>>);
 
 /// A derived conversion would turn the error about a borrowed array into one about a field.
 impl<'a, 'py> FromPyObject<'a, 'py> for PyData<'py> {
     type Error = PyErr;
 
     fn extract(object: Borrowed<'a, 'py, PyAny>) -> PyResult<Self> {
-        let (argument, array, rows, metric, epsilon) = object.extract()?;
-        Ok(Self(argument, array, rows, metric, epsilon))
+        let (argument, array, rows, metric) = object.extract()?;
+        Ok(Self(argument, array, rows, metric))
     }
 }
 
 impl PyData<'_> {
     pub fn get(&self) -> PyResult<Data<'_>> {
-        let Self(argument, array, rows, metric, epsilon) = self;
+        let Self(argument, array, rows, metric) = self;
         Ok(match metric {
             Some(metric) => Data::Observations(array.table(argument)?, metric.get()?),
             None => Data::Distances(Matrix {
@@ -167,7 +168,6 @@ impl PyData<'_> {
                 values: array.floats()?,
                 rows: *rows,
                 is_square: array.shape().len() == 2,
-                epsilon: *epsilon,
             }),
         })
     }

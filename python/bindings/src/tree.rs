@@ -19,10 +19,15 @@ fn read<R: Send>(
     run(call, |ctx| reader(ctx, &Tree::new(ctx, "Z", rows)?))
 }
 
-#[pyfunction]
-fn check_tree(call: Call<'_>, z: Input<'_, f64>, argument: &str) -> PyResult<()> {
+#[pyfunction(signature = (call, z, argument, checks_counts=true))]
+fn check_tree(
+    call: Call<'_>,
+    z: Input<'_, f64>,
+    argument: &str,
+    checks_counts: bool,
+) -> PyResult<()> {
     let rows = slice(&z)?.as_chunks().0;
-    run(&call, |ctx| Tree::new(ctx, argument, rows).map(drop))
+    run(&call, |ctx| Tree::checked(ctx, argument, rows, checks_counts).map(drop))
 }
 
 /// With a depth, the scores are inconsistency coefficients: `values`, or else computed. Without

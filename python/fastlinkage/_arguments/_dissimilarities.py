@@ -31,9 +31,6 @@ from fastlinkage._runtime._messages import warn
 
 MetricLike = str | Callable[..., Any]
 
-_EPSILONS = {2: 2.0**-10, 4: 2.0**-23}
-_FLOAT64_EPSILON = 2.0**-52
-
 
 class Data(NamedTuple):
     """Observations under a metric, or without a metric a condensed or square distance matrix."""
@@ -42,21 +39,32 @@ class Data(NamedTuple):
     values: Floats
     rows: int
     metric: Metric | None
-    epsilon: float = _FLOAT64_EPSILON
 
 
 def given_distances(array: NDArray[Any], argument: str, call: Call) -> Data:
     if array.ndim == 1:
         rows = rows_of_condensed(len(array), argument)
     elif array.ndim == 2 and array.shape[0] == array.shape[1] > 0:
-        rows = len(array)
+        array, rows = upper_side_up(array, call), len(array)
     else:
         raise ValueError(
             f"{argument} must be a square matrix of distances or a condensed vector of them, but "
             f"has shape {array.shape}."
         )
-    epsilon = _EPSILONS.get(array.itemsize if array.dtype.kind == "f" else 8, _FLOAT64_EPSILON)
-    return Data(argument, clean(array, call), rows, None, epsilon)
+    return Data(argument, clean(array, call), rows, None)
+
+
+def upper_side_up(square: NDArray[Any], call: Call) -> NDArray[Any]:
+    """The core reads the upper triangle, so a matrix with only the lower one is transposed."""
+
+    def is_blank_above(matrix: NDArray[Any]) -> bool:
+        for i, row in enumerate(matrix):
+            call.check()
+            if ((beyond := row[i + 1 :]) == beyond)[beyond != 0].any():
+                return False
+        return True
+
+    return square.T if is_blank_above(square) and not is_blank_above(square.T) else square
 
 
 def dissimilarities(

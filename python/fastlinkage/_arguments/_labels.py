@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastlinkage import _core
 from fastlinkage._arguments._arrays import any_array, clean, first, place
-from fastlinkage._arguments._frames import is_series
+from fastlinkage._arguments._frames import column_names, is_series
 from fastlinkage._runtime._limits import Call
 
 _INT64 = np.dtype(np.int64)
@@ -18,12 +19,16 @@ _POLLED_LABELS = 2**18
 
 
 def label_codes(value: Any, argument: str, call: Call) -> NDArray[np.int64]:
+    """An integer for each label. A table of one column counts as a sequence."""
     # NumPy would turn [1, "1"] into equal strings, and a list of tuples into a table.
     if isinstance(value, list | tuple):
-        return _by_hash(value, argument, call)
+        is_column = bool(value) and all(type(row) is list and len(row) == 1 for row in value)
+        return _by_hash([row[0] for row in value] if is_column else value, argument, call)
     array = any_array(value, argument, exact=True)
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
     if array.ndim != 1:
-        hint = f" Pass {argument}.ravel()." if array.ndim == 2 and 1 in array.shape else ""
+        hint = f" Pass {argument}.ravel()." if array.ndim == 2 and len(array) == 1 else ""
         raise ValueError(
             f"{argument} must be a sequence with one label for each row, but has shape "
             f"{array.shape}.{hint}"
@@ -39,7 +44,24 @@ def label_codes(value: Any, argument: str, call: Call) -> NDArray[np.int64]:
         numbers: NDArray[np.float64] = np.add(array, 0.0, dtype=np.float64)
         return numbers.view(np.int64)
     # None may name a cluster, but in a frame's column it is how a gap arrives.
-    return _by_hash(array, argument, call, refuses_none=is_series(value))
+    return _by_hash(
+        array, argument, call, refuses_none=is_series(value) or column_names(value) is not None
+    )
+
+
+def label_ranks(value: Any, argument: str, call: Call) -> NDArray[np.int64]:
+    """The labels as 0, 1, … in ascending order, or if they have none in order of appearance."""
+    codes = label_codes(value, argument, call)
+    call.hold(24 * len(codes))
+    numbers = _core.number_labels(call, codes)
+    highest = np.maximum.accumulate(numbers)
+    firsts = np.searchsorted(highest, np.arange(highest.max(initial=-1) + 1)).tolist()
+    labels = value if isinstance(value, list | tuple) else any_array(value, argument, exact=True)
+    try:
+        order = sorted(range(len(firsts)), key=[labels[row] for row in firsts].__getitem__)
+    except TypeError:
+        return numbers
+    return np.argsort(order).astype(np.int64)[numbers]
 
 
 def is_missing(value: Any) -> bool:

@@ -39,8 +39,11 @@ _ALIASES = {
     "yule": (),
 }
 NAMES = {alias: name for name, aliases in _ALIASES.items() for alias in (name, *aliases)}
+# For the estimators and the scores: cosine distance, with a row of zeros at 1 from all others.
+COSINE_WITH_ZEROS = "_cosine_with_zeros"
 # Every other metric takes w alone.
 _ARGUMENTS = {
+    COSINE_WITH_ZEROS: (),
     "jensenshannon": (),
     "levenshtein": (),
     "mahalanobis": ("VI",),
@@ -76,6 +79,8 @@ def string_metric(text: Text, arguments: Mapping[str, Any]) -> Metric:
 def metric_name(metric: object) -> str:
     if isinstance(metric, str) and (name := NAMES.get(metric.lower())):
         return name
+    if metric is COSINE_WITH_ZEROS:
+        return COSINE_WITH_ZEROS
     return choice(metric, "metric", _ALIASES)
 
 

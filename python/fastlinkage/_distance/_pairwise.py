@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from fastlinkage import _core
 from fastlinkage._arguments._arrays import clean, observations, real_array, rows_of_condensed
 from fastlinkage._arguments._callables import fill_pairs, rows_for_callable
-from fastlinkage._arguments._dissimilarities import MetricLike, given_distances
+from fastlinkage._arguments._dissimilarities import MetricLike, given_distances, upper_side_up
 from fastlinkage._arguments._metric_names import (
     Metric,
     resolve_metric,
@@ -136,7 +136,8 @@ def squareform(X: ArrayLike, force: str = "no", checks: bool = True) -> NDArray[
     force : {"no", "tomatrix", "tovector"}
         Refuse an input that is already in the form named.
     checks : bool
-        Refuse a matrix that is not symmetric with a zero diagonal, beyond rounding.
+        Refuse a matrix whose asymmetry or diagonal is above 1% of its largest entry. If only one
+        triangle is filled in, that one is read.
 
     Examples
     --------
@@ -156,6 +157,7 @@ def squareform(X: ArrayLike, force: str = "no", checks: bool = True) -> NDArray[
             n = len(array)
             shape = (n * (n - 1) // 2,)
             if checks and n:
+                array = upper_side_up(array, call)
                 _core.check_square(call, given_distances(array, "X", call))
         else:
             wanted = {"tomatrix": "a condensed vector", "tovector": "a square matrix"}

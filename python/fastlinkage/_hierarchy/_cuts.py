@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._arguments._arrays import any_array, finite_array, require
+from fastlinkage._arguments._arrays import any_array, real_array, require, require_shape
 from fastlinkage._hierarchy._tree import linkage_matrix, whole_number
 from fastlinkage._runtime._limits import Call, Progress
 from fastlinkage._runtime._options import choice, integer, number
@@ -82,7 +82,7 @@ def fcluster(
         elif criterion.endswith("monocrit"):
             if monocrit is None:
                 raise ValueError(f"criterion={criterion!r} needs monocrit, a score for each merge.")
-            scores = finite_array(monocrit, "monocrit", (len(tree),), "a score for each row of Z")
+            scores = _scores(monocrit, "monocrit", (len(tree),), "a score for each row of Z")
         call.hold(4 * (len(tree) + 1))
         labels = np.empty(len(tree) + 1, np.int32)
         _core.fcluster(call, tree, levels, scores, threshold, most, labels)
@@ -164,7 +164,17 @@ def _each(value: Any, argument: str) -> list[Any]:
     return list(array.reshape(-1).tolist())
 
 
+def _scores(value: Any, argument: str, shape: tuple[int, ...], meaning: str) -> NDArray[np.float64]:
+    """They may be infinite, as they are for clusters that never join."""
+    array = real_array(value, argument)
+    require_shape(array, argument, shape, meaning)
+    require(array == array, array, argument, "a number")
+    with np.errstate(over="ignore"):
+        return np.array(array, np.float64)
+
+
 def _coefficients(R: Any, merges: int) -> NDArray[np.float64]:
-    R = finite_array(R, "R", (merges, 4), "as inconsistent(Z) returns")
-    require(R[:, :3] >= 0, R, "R", "at least zero in the first three columns")
+    R = _scores(R, "R", (merges, 4), "as inconsistent(Z) returns")
+    is_signed = np.array([True, False, False, True])
+    require((R >= 0) | is_signed, R, "R", "at least zero in the deviations and the counts")
     return np.ascontiguousarray(R[:, 3])

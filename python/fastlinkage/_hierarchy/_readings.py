@@ -44,6 +44,7 @@ def inconsistent(
     (n - 1, 4) ndarray
         For each merge: the mean of those heights, their sample standard deviation, their count,
         and the coefficient (height − mean) / deviation, which is 0 where the heights are equal.
+        If one of the heights is infinite, so are all but the count.
 
     Examples
     --------
@@ -108,7 +109,7 @@ def cophenet(
     -------
     c : float
         Only with `Y`: its Pearson correlation with the heights. It is NaN, with a warning, if
-        either is constant.
+        either is constant or has an infinite value.
     d : (n * (n - 1) / 2,) ndarray
         The heights, in the order of :func:`pdist`.
 
@@ -133,7 +134,7 @@ def cophenet(
         if correlation is None:
             return heights
         if math.isnan(correlation):
-            warn("Y or the tree's heights are constant, so their correlation is undefined.")
+            warn("Y or the tree's heights are constant or infinite, so they have no correlation.")
         return np.float64(correlation), heights
 
 
@@ -196,7 +197,7 @@ def to_newick(Z: ArrayLike, labels: Iterable[object] | None = None) -> str:
     """The tree in Newick format, which phylogenetic tools read.
 
     A branch's length is its parent's height less its own, and a leaf's height is 0. An inversion
-    gives a negative length.
+    gives a negative length, and an infinite one is written as ``1e999``.
 
     Parameters
     ----------

@@ -27,6 +27,13 @@ def linkage_matrix(value: Any, call: Call, argument: str = "Z") -> NDArray[np.fl
     return clean(array, call, np.dtype(np.float64))
 
 
+def checked_links(Z: Any, call: Call) -> NDArray[np.float64]:
+    """Z for a reader in Python that needs no counts, which hand-built trees often lack."""
+    tree = linkage_matrix(Z, call)
+    _core.check_tree(call, tree, "Z", checks_counts=False)
+    return tree
+
+
 def whole_number(value: Any, argument: str, *, least: int) -> int:
     """An integer, which as in SciPy may be written as a float."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
@@ -45,8 +52,9 @@ def is_valid_linkage(
     """Whether `Z` is a linkage matrix.
 
     It must be a float64 array of shape (n - 1, 4). Row i joins two clusters, each a leaf below n or
-    an earlier row's n + i, and none twice. Its height is finite and not negative, and its last
-    column counts its leaves. The (0, 4) matrix is the tree of one leaf.
+    an earlier row's n + i, and none twice. Its height is not NaN, and its last column counts its
+    leaves. The (0, 4) matrix is the tree of one leaf. A negative height gives False, since SciPy's
+    functions refuse it, although ours read such a tree.
 
     Parameters
     ----------
@@ -76,6 +84,11 @@ def is_valid_linkage(
                     f"{argument}.astype(float)."
                 )
             _core.check_tree(call, linkage_matrix(array, call, argument), argument)
+            if (is_negative := array[:, 2] < 0).any():
+                raise ValueError(
+                    f"{argument} has a negative height at row {is_negative.argmax()}, column 2, "
+                    f"which SciPy's functions refuse. Subtract the lowest height from them all."
+                )
         except (TypeError, ValueError) as error:
             if throw:
                 raise

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import math
 import numbers
 import sys
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -96,3 +101,22 @@ def float_dtype(dtype: Any) -> np.dtype[Any]:
     if parsed is None or parsed not in (np.float64, np.float32):
         raise TypeError(f"dtype must be float64 or float32, but is {dtype!r}.")
     return parsed
+
+
+def also_named(**aliases: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Let a function take an argument under the keyword that another library has for it."""
+
+    def decorate(function: Callable[P, R]) -> Callable[P, R]:
+        names = list(inspect.signature(function).parameters)
+
+        @functools.wraps(function)
+        def with_aliases(*args: P.args, **kwargs: P.kwargs) -> R:
+            if kwargs:
+                for alias, name in aliases.items():
+                    if alias in kwargs and name not in kwargs and name not in names[: len(args)]:
+                        kwargs[name] = kwargs.pop(alias)
+            return function(*args, **kwargs)
+
+        return with_aliases
+
+    return decorate

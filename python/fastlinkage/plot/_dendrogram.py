@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage._hierarchy._cuts import cut_tree
+from fastlinkage._hierarchy._layout import HeightRange, Layout, height_range, lay_out
 from fastlinkage._hierarchy._readings import leaves_list
 from fastlinkage._hierarchy._tree import linkage_matrix
 from fastlinkage._runtime._limits import Call
@@ -19,6 +20,7 @@ from fastlinkage.plot import _style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 # A new figure grows to show up to this many leaves. A larger tree is collapsed to the second.
 _MOST_LEAVES, _COLLAPSED_LEAVES = 150, 50
@@ -43,6 +45,7 @@ class Tree:
         self.order = leaves_list(self.Z)
         self.n = len(self.order)
         self.unit = _style.unit(self.Z[:, 2])
+        self.extent = height_range(self.Z[:, 2] / self.unit.size)
         self.clusters: NDArray[np.int64] | None = None
         if n_clusters is not None or height is not None:
             count = None if n_clusters is None else integer(n_clusters, "n_clusters", least=1)
@@ -50,26 +53,29 @@ class Tree:
             self.clusters = cut_tree(self.Z, count, above)[self.order, 0]
 
     def _branch(self, node: int, start: int) -> Branch:
-        height, size = (0, 1) if node < self.n else self.Z[node - self.n, 2:]
+        height, size = (-math.inf, 1) if node < self.n else self.Z[node - self.n, 2:]
         color = _style.INK
         if self.clusters is not None:
             first, last = self.clusters[[start, start + int(size) - 1]]
             color = _style.color(first) if first == last else color
-        return Branch(start, int(size), node, float(height) / self.unit.size, color)
+        drawn = min(max(float(height) / self.unit.size, self.extent.floor), self.extent.ceiling)
+        return Branch(start, int(size), node, drawn, color)
 
-    def top(self, most: int) -> tuple[list[Branch], list[tuple[Branch, Branch, Branch]]]:
-        """Up to `most` tips from left to right, and the forks above them, children first.
+    def top(self, most: int) -> tuple[Layout, dict[int, Branch]]:
+        """The layout of the tree's top with up to `most` tips, and the branch of each node.
 
         The highest branch is opened first, but those above the cut go before all others.
         """
         waiting: list[tuple[tuple[bool, bool, float, int], Branch]] = []
+        branches: dict[int, Branch] = {}
+        opened: dict[int, tuple[int, int]] = {}
 
         def add(branch: Branch) -> None:
+            branches[branch.node] = branch
             rank = (branch.size == 1, branch.color != _style.INK, -branch.height, -branch.node)
             heapq.heappush(waiting, (rank, branch))
 
         add(self._branch(2 * self.n - 2, 0))
-        forks = []
         while len(waiting) < min(most, self.n):
             _, parent = heapq.heappop(waiting)
             nodes = self.Z[parent.node - self.n, :2]
@@ -77,25 +83,28 @@ class Tree:
             right = self._branch(int(nodes[1]), parent.start + left.size)
             add(left)
             add(right)
-            forks.append((parent, left, right))
-        return sorted(branch for _, branch in waiting), forks[::-1]
+            opened[parent.node] = left.node, right.node
+        return lay_out(2 * self.n - 2, lambda node, _: opened.get(node)), branches
 
     def draw(self, ax: Axes, most: int, *, upright: bool, to_scale: bool) -> list[Branch]:
         """Tip k stands at k, or if `to_scale` over its leaves. A collapsed one is a wedge."""
         from matplotlib.collections import LineCollection, PolyCollection
 
-        tips, forks = self.top(most)
-        places, wedges, wedge_colors = {}, [], []
-        for k, tip in enumerate(tips):
-            place = places[tip.node] = tip.start + (tip.size - 1) / 2 if to_scale else k
-            half = (tip.size - 1) / 2 if to_scale else 0.4
+        (layout, branches), floor = self.top(most), self.extent.floor
+        tips = [branches[node] for node in layout.tips]
+        places = layout.places(
+            tip.start + (tip.size - 1) / 2 if to_scale else k for k, tip in enumerate(tips)
+        )
+        wedges, wedge_colors = [], []
+        for tip in tips:
+            place, half = places[tip.node], (tip.size - 1) / 2 if to_scale else 0.4
             if tip.size > 1:
-                wedges.append([(place - half, 0), (place, tip.height), (place + half, 0)])
+                wedges.append([(place - half, floor), (place, tip.height), (place + half, floor)])
                 wedge_colors.append(tip.color)
         lines, colors = [], []
-        for parent, *children in forks:
-            middle = places[parent.node] = sum(places[child.node] for child in children) / 2
-            for child in children:
+        for fork in layout.forks:
+            parent, middle = branches[fork.node], places[fork.node]
+            for child in (branches[fork.left], branches[fork.right]):
                 place = places[child.node]
                 lines += [[(place, child.height), (place, parent.height)]]
                 lines += [[(place, parent.height), (middle, parent.height)]]
@@ -108,12 +117,18 @@ class Tree:
         width = 0.8 if to_scale else 1.3
         ax.add_collection(LineCollection(shapes, color=colors, lw=width, capstyle="projecting"))
         end = (self.n if to_scale else len(tips)) - 0.5
-        highest = self.Z[:, 2].max(initial=0) / self.unit.size * 1.04 or 1
+        highest = floor + ((self.extent.ceiling - floor) * 1.04 or 1)
         if upright:
-            ax.set(xlim=(-0.5, end), ylim=(0, highest))
+            ax.set(xlim=(-0.5, end), ylim=(floor, highest))
         else:
-            ax.set(ylim=(end, -0.5), xlim=(highest, 0))
+            ax.set(ylim=(end, -0.5), xlim=(highest, floor))
         return tips
+
+
+def _mark_infinity(axis: Axis, extent: HeightRange) -> None:
+    """End the ticks at the highest finite merge, and label the level of the infinite ones."""
+    ticks = [t for t in axis.get_majorticklocs() if extent.floor <= t <= extent.highest_finite]
+    axis.set_ticks([*ticks, extent.ceiling], [*(f"{tick:g}" for tick in ticks), "∞"])
 
 
 def dendrogram(
@@ -174,6 +189,8 @@ def dendrogram(
         ax.yaxis.tick_right()
     _style.label_ticks(leaf_axis, shown, texts, rotation=90 * upright)
     height_axis.set_label_text("height" + tree.unit.note)
+    if tree.extent.ceiling > tree.extent.highest_finite:
+        _mark_infinity(height_axis, tree.extent)
     ax.spines[["top", "right", "bottom" if upright else "left"]].set_visible(False)
 
     if n_clusters is not None and 1 < n_clusters < tree.n:
@@ -182,7 +199,7 @@ def dendrogram(
         # With ties or inversions, no level line need give these clusters.
         if (cut_tree(tree.Z, height=height)[tree.order, 0] != tree.clusters).any():
             height = None
-    if height is not None:
+    if height is not None and height < math.inf:
         line = ax.axhline if upright else ax.axvline
         line(height / tree.unit.size, color=_style.INK, ls="--", lw=0.8)
     return ax

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastlinkage._hierarchy._linkage import linkage
+from fastlinkage._arguments._arrays import require
+from fastlinkage._hierarchy._linkage import linkage, linkage_vector
 from fastlinkage._hierarchy._readings import leaves_list
 from fastlinkage._runtime._options import integer, names_for
 from fastlinkage.plot import _style
@@ -24,8 +25,13 @@ _MOST_TIPS = 150
 
 
 def _banded(values: NDArray[np.float64], order: NDArray[np.int32]) -> NDArray[np.float64]:
-    bands = np.array_split(order, min(len(order), _MOST_BANDS))
-    return np.array([(values[rows] / len(rows)).sum(axis=0) for rows in bands])
+    """The mean of each band of rows, without the gaps. It is NaN where there are only gaps."""
+    means = []
+    for rows in np.array_split(order, min(len(order), _MOST_BANDS)):
+        band = values[rows]
+        counts = (band == band).sum(axis=0)
+        means.append(np.where(counts, np.nansum(band / np.maximum(counts, 1), axis=0), np.nan))
+    return np.array(means)
 
 
 def heatmap(
@@ -43,7 +49,8 @@ def heatmap(
 ) -> Axes:
     """Draw a table as colours, with its rows and columns in the order of their trees.
 
-    Beyond 1,000 rows or columns, neighbours in that order are averaged.
+    Beyond 1,000 rows or columns, neighbours in that order are averaged. NaN is a blank cell; to
+    build the trees of such a table, pass ``metric="nan_euclidean"``.
 
     Parameters
     ----------
@@ -68,17 +75,21 @@ def heatmap(
     >>> [label.get_text() for label in ax.get_yticklabels()]
     ['b', 'a', 'c']
     """
-    table = points(X)
+    table = points(X, allows_gaps=True)
     if hasattr(X, "columns"):
         row_labels = getattr(X, "index", None) if row_labels is None else row_labels
         column_labels = X.columns if column_labels is None else column_labels
+    if (row_linkage is None or column_linkage is None) and metric != "nan_euclidean":
+        require(table == table, table, "X", 'a number, unless metric is "nan_euclidean"')
     trees, names = [], []
     for side, values, Z, labels, count in (
         ("row", table, row_linkage, row_labels, n_clusters),
         ("column", table.T, column_linkage, column_labels, None),
     ):
         names.append(names_for(labels, f"{side}_labels", len(values), f"{side}s"))
-        trees.append(tree := Tree(linkage(values, method, metric) if Z is None else Z, count))
+        trees.append(
+            tree := Tree(linkage_vector(values, method, metric) if Z is None else Z, count)
+        )
         if tree.n != len(values):
             raise ValueError(
                 f"{side}_linkage has {tree.n} leaves, but X has {len(values)} {side}s."

@@ -56,10 +56,10 @@ def _groups(labels: Any, n_rows: int | None = None) -> Groups:
 
 
 @takes_turns
-def points(X: Any) -> NDArray[np.float64]:
+def points(X: Any, *, allows_gaps: bool = False) -> NDArray[np.float64]:
     with Call() as call:
         table = np.asarray(observations(X, "X", call), dtype=np.float64)
-    require(np.isfinite(table), table, "X", "finite")
+    require(~np.isinf(table) if allows_gaps else np.isfinite(table), table, "X", "finite")
     return table
 
 

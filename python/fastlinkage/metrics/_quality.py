@@ -1,8 +1,4 @@
-"""Scores for a partition, and for the agreement of two.
-
-Labels may be of any hashable kind. Every distinct value is a cluster, -1 included, so drop the
-noise first where it should not count.
-"""
+"""How well a partition fits the data."""
 
 from __future__ import annotations
 
@@ -15,6 +11,7 @@ from fastlinkage import _core
 from fastlinkage._arguments._arrays import observations
 from fastlinkage._arguments._dissimilarities import MetricLike, dissimilarities
 from fastlinkage._arguments._labels import label_codes
+from fastlinkage._arguments._sklearn import metric_for, threads_for
 from fastlinkage._distance._subsets import subsets
 from fastlinkage._runtime._limits import Call, Progress
 from fastlinkage._runtime._messages import warn
@@ -22,47 +19,8 @@ from fastlinkage._runtime._options import integer
 from fastlinkage._runtime._queue import takes_turns
 from fastlinkage._runtime._seeds import RandomState, seed_of
 
-__all__ = [
-    "adjusted_rand_score",
-    "calinski_harabasz_score",
-    "davies_bouldin_score",
-    "silhouette_samples",
-    "silhouette_score",
-]
-
 # The core scales no smaller table down.
 _HUGE = 1e100
-
-
-@takes_turns
-def adjusted_rand_score(
-    a: Any, b: Any, *, n_threads: int | None = None, progress: Progress = False
-) -> float:
-    """How well two labellings agree: 1 for the same partition, and near 0 for unrelated ones.
-
-    This is the adjusted Rand index of Hubert and Arabie (1985). Pairs are counted exactly.
-
-    Parameters
-    ----------
-    a, b : (n,) sequences of hashable labels
-    n_threads, progress
-        See :func:`fastlinkage.limits`.
-
-    Examples
-    --------
-    >>> import fastlinkage as fl
-    >>> fl.metrics.adjusted_rand_score(["x", "x", "y", "y"], [1, 1, 0, 0])
-    1.0
-    >>> fl.metrics.adjusted_rand_score([0, 0, 1, 1], [0, 1, 0, 1])
-    -0.5
-    """
-    with Call(n_threads, progress) as call:
-        first, second = label_codes(a, "a", call), label_codes(b, "b", call)
-        if len(first) != len(second):
-            raise ValueError(
-                f"a and b must label the same rows, but have {len(first)} and {len(second)} labels."
-            )
-        return _core.adjusted_rand(call, first, second)
 
 
 @takes_turns
@@ -71,6 +29,7 @@ def silhouette_samples(
     labels: Any,
     *,
     metric: MetricLike = "euclidean",
+    n_jobs: int | None = None,
     n_threads: int | None = None,
     progress: Progress = False,
     **metric_args: Any,
@@ -89,6 +48,9 @@ def silhouette_samples(
         With from 2 to n - 1 distinct values.
     metric : str or callable
         Any metric of :func:`fastlinkage.pdist`, with its `p`, `w`, `V` or `VI` in `metric_args`.
+        As in scikit-learn, a row of zeros is at a cosine distance of 1 from every other.
+    n_jobs : int, optional
+        scikit-learn's name for `n_threads`. -1 means every CPU.
     n_threads, progress
         See :func:`fastlinkage.limits`.
 
@@ -98,7 +60,8 @@ def silhouette_samples(
     >>> fl.metrics.silhouette_samples([[0], [1], [5]], [0, 0, 1])
     array([0.8 , 0.75, 0.  ])
     """
-    with Call(n_threads, progress) as call:
+    with Call(threads_for(n_jobs, n_threads), progress) as call:
+        metric = metric_for(X, metric)
         data = dissimilarities(X, "X", metric, metric_args, call)
         return _core.silhouettes(call, data, _row_labels(labels, data.rows, call))
 
@@ -110,6 +73,7 @@ def silhouette_score(
     *,
     metric: MetricLike = "euclidean",
     sample_size: int | None = None,
+    n_jobs: int | None = None,
     n_threads: int | None = None,
     progress: Progress = False,
     random_state: RandomState = None,
@@ -126,7 +90,8 @@ def silhouette_score(
     >>> round(fl.metrics.silhouette_score(X, [0, 0, 0, 1, 1, 1]), 7)
     0.8656566
     """
-    with Call(n_threads, progress) as call:
+    with Call(threads_for(n_jobs, n_threads), progress) as call:
+        metric = metric_for(X, metric)
         size = None if sample_size is None else integer(sample_size, "sample_size", least=3)
         seed = seed_of(random_state)
         n, data_of = subsets(X, "X", metric, metric_args, call)
