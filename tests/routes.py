@@ -1,10 +1,13 @@
 """The ways through `linkage` that a caller can force: by algorithm, and by budget."""
 
+import contextlib
 import re
+from collections import Counter
 
 import pytest
 
 import fastlinkage as fl
+from fastlinkage import _core
 
 _REDUCIBLE = ("auto", "nn_chain", "mutual_pairs", "greedy")
 ALGORITHMS = {
@@ -17,6 +20,19 @@ ALGORITHMS = {
     "median": ("auto", "greedy"),
 }
 ROUTES = [(method, algorithm) for method in ALGORITHMS for algorithm in ALGORITHMS[method]]
+
+
+@contextlib.contextmanager
+def taking(*expected, without=()):
+    """Fails unless this thread's calls take these routes and steps. Yields the count of each."""
+    steps = Counter()
+    _core.start_trace()
+    try:
+        yield steps
+    finally:
+        steps.update(_core.finish_trace())
+    assert set(expected) <= set(steps), f"expected {expected}, but took {dict(steps)}"
+    assert not set(without) & set(steps), f"expected none of {without}, but took {dict(steps)}"
 
 
 def least_budget(*args, **options):

@@ -87,10 +87,22 @@ fn simd_levels() -> Vec<&'static str> {
     Level::available_names()
 }
 
+#[pyfunction]
+fn start_trace() {
+    runtime::start_trace();
+}
+
+#[pyfunction]
+fn finish_trace() -> runtime::Steps {
+    runtime::finish_trace()
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     load_numpy(module.py())?;
     module.add_function(wrap_pyfunction!(reserve, module)?)?;
     module.add_function(wrap_pyfunction!(default_threads, module)?)?;
+    module.add_function(wrap_pyfunction!(start_trace, module)?)?;
+    module.add_function(wrap_pyfunction!(finish_trace, module)?)?;
     module.add_function(wrap_pyfunction!(simd_level, module)?)?;
     module.add_function(wrap_pyfunction!(simd_levels, module)?)
 }

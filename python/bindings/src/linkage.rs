@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastlinkage::distance::{Data, Matrix, MetricKind, Table, pair_count};
-use fastlinkage::linkage::{self, Linkage, Options, Request};
+use fastlinkage::linkage::{self, Linkage, Method, Options, Request};
 use fastlinkage::mst;
 use fastlinkage::runtime::{self, Limits, Real, times_power_of_two};
 use numpy::ndarray::Array2;
@@ -24,6 +24,13 @@ fn options<'a>(
         request: Request::named(method, algorithm).map_err(exception)?,
         weights: optional_slice(weights)?,
     })
+}
+
+/// The names that `algorithm` may have with this method.
+#[pyfunction]
+fn linkage_algorithms(method: &str) -> PyResult<Vec<&'static str>> {
+    let method = Method::named(method).map_err(exception)?;
+    Ok(Request::all_for(method).map(Request::algorithm_name).collect())
 }
 
 fn link<'py, T: Real>(
@@ -127,6 +134,7 @@ fn spanning_tree<'py>(
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(linkage_algorithms, module)?)?;
     module.add_function(wrap_pyfunction!(link_data, module)?)?;
     module.add_function(wrap_pyfunction!(linkage_in_place, module)?)?;
     module.add_function(wrap_pyfunction!(small_linkage, module)?)?;

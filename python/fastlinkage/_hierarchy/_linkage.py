@@ -19,16 +19,7 @@ from fastlinkage._runtime._messages import renamed
 from fastlinkage._runtime._options import choice, float_dtype, number
 from fastlinkage._runtime._queue import takes_turns
 
-_REDUCIBLE = ("auto", "nn_chain", "mutual_pairs", "greedy")
-_ALGORITHMS = {
-    "single": (*_REDUCIBLE, "prim", "boruvka"),
-    "complete": _REDUCIBLE,
-    "average": _REDUCIBLE,
-    "weighted": _REDUCIBLE,
-    "ward": _REDUCIBLE,
-    "centroid": ("auto", "greedy"),
-    "median": ("auto", "greedy"),
-}
+_METHODS = ("single", "complete", "average", "weighted", "ward", "centroid", "median")
 _DEFAULTS: tuple[object, ...] = ("euclidean", "auto", {})
 _ON_CENTROIDS = ("ward", "centroid", "median")
 _EXTRA_ARGUMENTS = {"minkowski": "p", "seuclidean": "V", "mahalanobis": "VI"}
@@ -127,7 +118,7 @@ def _link(
 ) -> NDArray[np.float64]:
     preserve_input, dtype = storage
     with Call(*limits) as call:
-        algorithms = _ALGORITHMS[choice(method, "method", _ALGORITHMS)]
+        algorithms = _core.linkage_algorithms(choice(method, "method", _METHODS))
         choice(algorithm, f"For {method} linkage, algorithm", algorithms)
         dtype = float_dtype(dtype)
         array = y if takes_strings(metric) else any_array(y, "y", as_numbers=not callable(metric))
