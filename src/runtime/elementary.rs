@@ -19,7 +19,7 @@ impl<S: Simd, T: Real> Lanes<S, T> {
     #[inline(always)]
     pub fn fast_roots<const N: usize>(mut squares: [Self; N]) -> [Self; N] {
         #[cfg(target_arch = "x86_64")]
-        if T::BITS == 64 && Self::COUNT == 8 {
+        if T::BITS == 64 && super::simd::is_level::<S, pulp::x86::V4>() {
             let (mut is_ordinary, half) = (0xff, squares[0].constant(0.5));
             for x in squares {
                 is_ordinary &= x.constant(1e-280).lt(x).bits() & x.lt(x.constant(1e300)).bits();
@@ -30,7 +30,7 @@ impl<S: Simd, T: Real> Lanes<S, T> {
                 for k in 0..N {
                     let x =
                         bytemuck::pod_read_unaligned(bytemuck::cast_slice(squares[k].as_slice()));
-                    // SAFETY: only the AVX-512 level has eight lanes of `f64`, and these hold its token.
+                    // SAFETY: these lanes hold the token of AVX-512, which proves that the CPU has it.
                     let estimate = [unsafe { std::arch::x86_64::_mm512_rsqrt14_pd(x) }];
                     let mut inverse = half;
                     inverse.as_mut_slice().copy_from_slice(bytemuck::cast_slice(&estimate));

@@ -178,9 +178,9 @@ impl<S: Simd, T: Real> Mask<S, T> {
             _ => {}
         }
         #[cfg(target_arch = "x86_64")]
-        if bytes.len() == 32 {
+        if super::simd::is_level::<S, pulp::x86::V3>() {
             use std::arch::x86_64::{_mm256_movemask_pd, _mm256_movemask_ps};
-            // SAFETY: only the AVX2 level has masks of 32 bytes, and `self.0` is its token.
+            // SAFETY: `self.0` is the token of AVX2, which proves that the CPU has it.
             return unsafe {
                 match T::BITS {
                     64 => _mm256_movemask_pd(bytemuck::pod_read_unaligned(bytes)) as u32,

@@ -70,6 +70,14 @@ impl Level {
     }
 }
 
+/// Whether `S` is the token of exactly this level. The size of its vectors would not prove that:
+/// pulp's portable types come in the same sizes, and need no instruction set.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+pub(super) fn is_level<S: pulp::Simd, Token: pulp::Simd>() -> bool {
+    std::any::TypeId::of::<S>() == std::any::TypeId::of::<Token>()
+}
+
 /// `dispatch!(simd => kernel(simd, ...))` compiles the expression once for each level, and runs
 /// the current one. Every function and closure under it that touches `Lanes` must be
 /// `#[inline(always)]`, or it loses the instructions and runs many times slower.

@@ -18,7 +18,7 @@ const LONGEST_DEPARTURE: Duration = Duration::from_secs(5);
 /// Spins between looks at the clock, some 10 µs in all.
 const SPINS: u32 = 256;
 
-/// Called with a seat: 0 for the caller, and from 1 for the helpers. It must not unwind.
+/// Called with a seat: 0 for the caller, and from 1 for the helpers. On a helper it must not unwind.
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
 
 #[derive(Default)]
@@ -34,6 +34,32 @@ pub struct Team {
     dismissed: AtomicBool,
 }
 
+/// A job that the helpers can see. Dropping it waits until none of them holds the job, so the job
+/// outlives their use of it even if the caller unwinds.
+struct Posting<'a> {
+    team: &'a Team,
+}
+
+impl Posting<'_> {
+    fn withdraw(&self, while_waiting: &dyn Fn()) {
+        self.team.job.store(std::ptr::null_mut(), SeqCst);
+        let left = || self.team.inside.load(SeqCst) == 0;
+        if !linger_until(left) {
+            while !left() {
+                while_waiting();
+                std::thread::sleep(LINGER / 4);
+            }
+        }
+    }
+}
+
+impl Drop for Posting<'_> {
+    fn drop(&mut self) {
+        self.withdraw(&|| {});
+        self.team.busy.store(false, SeqCst);
+    }
+}
+
 impl Team {
     pub fn new(threads: usize) -> Arc<Self> {
         let seats = (1..threads).map(|_| AtomicBool::new(false)).collect();
@@ -46,19 +72,12 @@ impl Team {
         if self.busy.swap(true, SeqCst) {
             return job(0);
         }
+        let posting = Posting { team: self };
         self.job.store((&raw const job).cast_mut().cast(), SeqCst);
         self.posted.fetch_add(1, SeqCst);
         self.hire();
         job(0);
-        self.job.store(std::ptr::null_mut(), SeqCst);
-        let left = || self.inside.load(SeqCst) == 0;
-        if !linger_until(left) {
-            while !left() {
-                while_waiting();
-                std::thread::sleep(LINGER / 4);
-            }
-        }
-        self.busy.store(false, SeqCst);
+        posting.withdraw(while_waiting);
     }
 
     /// Withdraws the job of a caller that will never return to it, and waits for the helpers to
@@ -94,8 +113,8 @@ impl Team {
         {
             seen = self.posted.load(SeqCst);
             self.inside.fetch_add(1, SeqCst);
-            // SAFETY: `run` withdraws the pointer, and then waits for `inside` to reach zero
-            // before its job goes out of scope. We raised `inside` before reading the pointer.
+            // SAFETY: the `Posting` withdraws the pointer, and waits for `inside` to reach zero,
+            // before the job goes out of scope. We raised `inside` before reading the pointer.
             if let Some(job) = unsafe { self.job.load(SeqCst).cast::<Job<'_>>().as_ref() } {
                 job(seat + 1);
             }
@@ -120,5 +139,31 @@ fn linger_until(condition: impl Fn() -> bool) -> bool {
         }
         // With more threads than cores, the one that we wait for may need this core.
         std::thread::yield_now();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
+
+    use super::*;
+
+    #[test]
+    fn a_caller_that_unwinds_waits_for_its_helpers() {
+        let (team, has_come, has_left) =
+            (Team::new(2), AtomicBool::new(false), AtomicBool::new(false));
+        let job = |seat: usize| {
+            if seat == 0 {
+                while !has_come.load(SeqCst) {
+                    std::thread::yield_now();
+                }
+                panic!("the caller unwinds");
+            }
+            has_come.store(true, SeqCst);
+            std::thread::sleep(Duration::from_millis(200));
+            has_left.store(true, SeqCst);
+        };
+        assert!(catch_unwind(AssertUnwindSafe(|| team.run(&job, &|| {}))).is_err());
+        assert!(has_left.load(SeqCst));
     }
 }
