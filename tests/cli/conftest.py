@@ -6,6 +6,8 @@ from typing import NamedTuple
 import pytest
 
 from fastlinkage._cli import main
+from fastlinkage._cli._columns import select_numbers
+from fastlinkage._cli._files import Form, read_table
 
 
 class Outcome(NamedTuple):
@@ -24,6 +26,17 @@ class Outcome(NamedTuple):
         assert len(self.err.splitlines()) <= 2, self.err
         for phrase in phrases:
             assert phrase in self.err
+
+
+@pytest.fixture
+def values(tmp_path):
+    """The numbers that would be clustered, in a file with this content."""
+
+    def read(content, **options):
+        (tmp_path / "in").write_bytes(content.encode() if isinstance(content, str) else content)
+        return select_numbers(read_table(str(tmp_path / "in"), Form()), **options).values
+
+    return read
 
 
 @pytest.fixture

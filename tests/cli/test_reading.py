@@ -11,15 +11,6 @@ from fastlinkage._cli._files import Form, read_table
 from tests.cli.forms import CLEAN, CLUSTERS, FORMS, HEADER, ROWS, VALUES, saved, workbook
 
 
-@pytest.fixture
-def values(tmp_path):
-    def read(content, **options):
-        (tmp_path / "in").write_bytes(content.encode() if isinstance(content, str) else content)
-        return select_numbers(read_table(str(tmp_path / "in"), Form()), **options).values
-
-    return read
-
-
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_values(values, form):
     np.testing.assert_array_equal(values(FORMS[form]), VALUES)

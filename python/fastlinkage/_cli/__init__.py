@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 from fastlinkage._cli._arguments import parse
 from fastlinkage._runtime._limits import limits
@@ -31,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         _say(f"error: {_explain(error)}")
         return 1
-    for message in dict.fromkeys(_advice(str(warning.message)) for warning in caught):
+    for message in dict.fromkeys(_on_fonts(str(warning.message)) for warning in caught):
         _say(f"warning: {message}")
     return 0
 
@@ -45,8 +46,11 @@ def _run(arguments: Sequence[str] | None) -> None:
     if options.threads is not None:
         arrow.set_cpu_count(min(options.threads, os.cpu_count() or 1))
     from fastlinkage._cli import _commands
+    from fastlinkage._cli._advice import in_own_words
 
-    with limits(options.threads, options.max_memory):
+    with ExitStack() as stack:
+        with in_own_words():
+            stack.enter_context(limits(options.threads, options.max_memory))
         {"cluster": _commands.cluster, "tendency": _commands.tendency}[options.command](options)
 
 
@@ -54,11 +58,11 @@ def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     if isinstance(error, ValueError | TypeError | ImportError | MemoryError):
-        return str(error).replace("max_memory", "--max-memory") or "There is not enough memory."
+        return str(error) or "There is not enough memory."
     return f"{type(error).__name__}: {error}"
 
 
-def _advice(warning: str) -> str:
+def _on_fonts(warning: str) -> str:
     """Matplotlib warns once for each letter that it cannot draw."""
     if warning.startswith("Glyph"):
         return "The picture's font lacks some letters. Set font.family in your matplotlibrc."

@@ -8,15 +8,35 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from fastlinkage import __version__
+from fastlinkage._cli._foreign import FORMATS
 from fastlinkage._cli._methods import LARGEST_K, METHOD_OPTIONS, METHODS
 
+ENDINGS = ".csv, .tsv, .xlsx, .parquet or .jsonl"
+
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+_METRICS = (
+    "euclidean, cosine, cityblock and others; gower for numbers with categories; haversine for "
+    "latitude and longitude, in kilometres; precomputed for a matrix or a list of distances"
+)
+_NOT_FOR_METRIC = {
+    "precomputed": ("standardize", "transpose", "missing"),
+    "levenshtein": ("standardize", "transpose", "missing"),
+    "haversine": ("standardize", "transpose"),
+    "gower": ("standardize", "transpose"),
+}
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"fastlinkage: error: {message}\nSee '{self.prog} --help'.\n")
+
+
+class _Given(argparse.Action):
+    """Stores the method, and that it is the user's choice."""
+
+    def __call__(self, _: object, options: argparse.Namespace, value: object, *__: object) -> None:
+        options.method, options.has_method = value, True
 
 
 def _at_least(least: int, kind: type[float]) -> Callable[[str], float]:
@@ -51,7 +71,7 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
         "file",
         metavar="FILE",
         nargs="?",
-        help="CSV, TSV, gzip, xlsx, Parquet or .npy, of up to 1 GB unpacked; - is standard input",
+        help=f"{FORMATS}, gzipped or not, of up to 1 GB; - is standard input",
     )
     add("--plot", metavar="FILE", help="save a picture, as .png, .svg or .pdf")
     add("--seed", type=_at_least(0, int), default=0, metavar="N", help="(default: 0)")
@@ -62,6 +82,8 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add("--columns", metavar="LIST", help="use these: names or positions, such as age,3,5-8")
     add("--exclude", metavar="LIST", help="carry these through without using them")
     add("--standardize", action="store_true", help="scale each to mean 0 and deviation 1")
+    add("--missing", choices=("drop", "median"), help="leave out rows with gaps, or fill them in")
+    add("--transpose", action="store_true", help="take the columns as the items, and not the rows")
 
     add = parser.add_argument_group("the file's form, found out unless given").add_argument
     add("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
@@ -85,42 +107,70 @@ def _parser() -> argparse.ArgumentParser:
         f"default is Ward's method, cut at the best silhouette from 2 to {LARGEST_K} clusters.",
     )
     add = cluster.add_argument
-    add("-o", "--output", metavar="FILE", default="-", help=".csv, .tsv, .gz, .xlsx or .parquet")
+    add("-o", "--output", metavar="FILE", default="-", help=ENDINGS)
     add(
         "--method",
         type=lambda name: name.lower().replace("k-", "k").replace("-", "_"),
         choices=METHODS,
         default="ward",
+        action=_Given,
         metavar="NAME",
         help=", ".join(METHODS),
     )
     cut = cluster.add_mutually_exclusive_group().add_argument
     cut("-k", type=_at_least(1, int), help="the number of clusters")
     cut("--height", type=_at_least(0, float), metavar="H", help="make the merges up to this height")
-    add("--metric", type=str.lower, metavar="NAME", help="euclidean, cityblock, cosine and others")
+    add("--metric", type=str.lower, metavar="NAME", help=_METRICS)
     add("--eps", type=_at_least(0, float), help="dbscan's radius (default: from the data)")
     add("--min-samples", type=_at_least(1, int), metavar="N", help="for dbscan (default: 5)")
     add("--newick", metavar="FILE", help="save the tree")
     _add_shared(cluster)
+    add = cluster.add_argument_group("for --metric precomputed").add_argument
+    add("--absent", type=_at_least(0, float), metavar="D", help="the distance of an unlisted pair")
+    add(
+        "--similarity",
+        type=_at_least(0, float),
+        metavar="TOP",
+        help="the values are similarities of at most TOP, and a distance is TOP less the value",
+    )
+    cluster.set_defaults(has_method=False)
 
     about = "test whether there are clusters at all"
     tendency = commands.add_parser("tendency", help=about, description=f"{about.capitalize()}.")
     tendency.add_argument("--json", action="store_true", help="print JSON")
     _add_shared(tendency)
+    tendency.set_defaults(method=None, metric=None)
     return parser
 
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     options = _parser().parse_args(arguments)
     if options.command == "cluster":
-        for name in METHOD_OPTIONS:
-            value = getattr(options, name)
-            is_given = value is not None and value is not False
-            is_default = (name, value) == ("metric", "euclidean")
-            if is_given and not is_default and name not in METHODS[options.method].options:
-                flag = "-k" if name == "k" else f"--{name.replace('_', '-')}"
-                takers = ", ".join(key for key, m in METHODS.items() if name in m.options)
-                raise ValueError(f"{flag} is not for --method {options.method}, but for {takers}.")
-        if options.standardize and options.metric in ("precomputed", "levenshtein"):
-            raise ValueError(f"--standardize is not for --metric {options.metric}.")
+        # Ward's method needs Euclidean distances.
+        if not options.has_method and options.metric in ("gower", "haversine"):
+            options.method = "average"
+        _refuse_what_would_be_ignored(options)
     return options
+
+
+def _refuse_what_would_be_ignored(options: argparse.Namespace) -> None:
+    def is_given(name: str) -> bool:
+        value = getattr(options, name)
+        return value is not None and value is not False and (name, value) != ("metric", "euclidean")
+
+    def flag(name: str) -> str:
+        return "-k" if name == "k" else f"--{name.replace('_', '-')}"
+
+    for name in filter(is_given, METHOD_OPTIONS):
+        if name not in METHODS[options.method].options:
+            takers = ", ".join(key for key, m in METHODS.items() if name in m.options)
+            raise ValueError(
+                f"{flag(name)} is not for --method {options.method}, but for {takers}."
+            )
+    for name in filter(is_given, _NOT_FOR_METRIC.get(options.metric, ())):
+        raise ValueError(f"{flag(name)} is not for --metric {options.metric}.")
+    for name in filter(is_given, ("absent", "similarity")):
+        if options.metric != "precomputed":
+            raise ValueError(f"{flag(name)} is only for --metric precomputed.")
+    if options.missing == "median" and options.method == "latent_class":
+        raise ValueError("Categories have no median. Leave --missing out: latent_class takes gaps.")

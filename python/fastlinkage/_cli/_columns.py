@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 import unicodedata
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +13,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fastlinkage._cli._numbers import (
-    MISSING,
-    decimal_marks,
-    is_missing,
-    is_number,
-    is_numeric,
+from fastlinkage._cli._cells import (
+    PERIOD,
+    Cells,
+    as_text,
+    is_list,
+    is_text,
+    matches,
     sample,
-    to_floats,
+    tag_of,
+    text_at,
+    trimmed,
+    unmixed,
 )
-from fastlinkage._cli._table import Cells, Table, as_text, is_text, matches, shown
+from fastlinkage._cli._numbers import (
+    GAP,
+    MISSING,
+    Values,
+    is_numeric,
+    is_value,
+    read_numbers,
+)
+from fastlinkage._cli._table import Table, listed, shown
+from fastlinkage._cli._vectors import has_vectors, read_vectors
 
 _IDENTIFIER = re.compile(
     r"(?i:(.*[ _.-])?(id|uuid|guid|zip|zip ?code|post(al)?[ _]?code)|id[ _.].*|identifier|label)"
@@ -38,56 +51,109 @@ _EARLIER_RESULT = re.compile(r"(?i)cluster(_\d+)?")
 # From this many rows on, measurements do not fill a range of whole numbers by chance.
 _ROWS_BEYOND_CHANCE = 20
 _BLOCK_ROWS = 4096
+# "None" and "-" may be answers.
+_NO_ANSWER = ["", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "NULL", "?", ":", ".."]
 
 
 class Selection(NamedTuple):
     used: list[int]
     # From each other column to the reason.
     left_out: dict[int, str]
-    # A float array, or for the methods on text an array of objects, with a column for each used.
+    # Floats with NaN for a gap, or for the methods on text objects with None.
     values: NDArray[Any]
+    # For each column of `values`, the table's. A column of vectors gives many.
+    sources: list[int]
     notes: list[str]
+    # The values of the columns that hold one number to a cell.
+    numbers: dict[int, Values]
+
+
+class NoColumnsError(ValueError):
+    def __init__(self, table: Table, left_out: dict[int, str]) -> None:
+        reasons = [f"{shown(table.name(k))} ({why})" for k, why in sorted(left_out.items())]
+        super().__init__(f"No column is left to use: {listed(reasons, 6)}.")
+        self.left_out = left_out
 
 
 def select_numbers(
     table: Table,
-    columns: str | None = None,
+    columns: str | list[int] | None = None,
     exclude: str | None = None,
     decimal: str | None = None,
-    *,
-    allow_gaps: bool = False,
 ) -> Selection:
-    used, left_out = _candidates(table, columns, exclude)
-    is_automatic = columns is None and not table.is_array
-    if is_automatic:
-        for k in used:
-            if not is_numeric(cells := table.columns[k]):
-                left_out[k] = "empty" if matches(as_text(sample(cells)), MISSING).all() else "text"
-            elif _is_code(cells):
-                left_out[k] = "identifier"
-        used = [k for k in used if k not in left_out]
-    cells_of = {k: _convertible(table.columns[k]) for k in used}
-    marks, notes = (dict.fromkeys(used, decimal), []) if decimal else decimal_marks(table, used)
-    with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        parsed = dict(
-            zip(used, pool.map(to_floats, cells_of.values(), marks.values()), strict=True)
-        )
-    for k, values in parsed.items():
+    used, left_out = candidates(table, columns, exclude)
+    if table.array is not None:
+        return _select_from_array(table, _require_some(table, used, left_out), left_out)
+    vectors = [k for k in used if has_vectors(table.columns[k], is_named=columns is not None)]
+    if columns is None and len(vectors) > 1:
+        names = listed([shown(table.name(k)) for k in vectors])
+        raise ValueError(f"Several columns hold vectors: {names}. Choose with --columns.")
+    scalars = [k for k in used if k not in vectors]
+    if columns is None:
+        _leave_out_all_but_numbers(table, scalars, left_out)
+        if vectors:  # a year or a count of words would outweigh an embedding
+            left_out |= {k: "beside the vectors" for k in scalars if k not in left_out}
+    numbers, notes = _numbers(table, scalars, left_out, decimal, is_automatic=columns is None)
+    used = _require_some(table, used, left_out)
+    if not vectors:
+        return Selection(used, left_out, side_by_side(numbers.values()), used, notes, numbers)
+    blocks = [read_vectors(table, k) if k in vectors else numbers[k][:, None] for k in used]
+    sources = [k for k, block in zip(used, blocks, strict=True) for _ in range(block.shape[1])]
+    values = np.hstack(blocks) if len(blocks) > 1 else blocks[0]
+    return Selection(used, left_out, values, sources, notes, numbers)
+
+
+def _select_from_array(table: Table, used: list[int], left_out: dict[int, str]) -> Selection:
+    values: Any = table.array
+    values = values if used == list(range(values.shape[1])) else values[:, used]
+    values = np.ascontiguousarray(values, np.float32 if values.dtype == np.float32 else np.float64)
+    if np.isinf(values).any():
+        place = int(np.isinf(values).any(axis=0).argmax())
+        require_numbers(table, used[place], values[:, place])
+    return Selection(used, left_out, values, used, [], {})
+
+
+def _leave_out_all_but_numbers(table: Table, used: list[int], left_out: dict[int, str]) -> None:
+    for k in used:
+        if not is_numeric(cells := table.columns[k]):
+            left_out[k] = kind_of(cells)
+        elif _is_code(cells):
+            left_out[k] = "identifier"
+
+
+def kind_of(cells: Cells) -> str:
+    """What a column holds, if not numbers."""
+    some = unmixed(sample(cells))
+    if pa.types.is_temporal(some.type) or tag_of(some) == PERIOD:
+        return "dates or times"
+    if is_list(some):
+        return "lists"
+    if pa.types.is_boolean(some.type) or pa.types.is_dictionary(some.type):
+        return "categories"
+    is_empty = matches(as_text(some), MISSING).all() and matches(as_text(cells), MISSING).all()
+    return "empty" if is_empty else "text"
+
+
+def _numbers(
+    table: Table,
+    used: list[int],
+    left_out: dict[int, str],
+    decimal: str | None,
+    *,
+    is_automatic: bool,
+) -> tuple[dict[int, Values], list[str]]:
+    numbers, notes = read_numbers(table, [k for k in used if k not in left_out], decimal)
+    for k, values in numbers.items():
         if is_automatic and (reason := _numbering(table, k, values)):
             left_out[k] = reason
         else:
-            _require_finite(table, k, values, allow_gaps)
-    used = _require_some(table, used, left_out)
-    return Selection(used, left_out, _side_by_side([parsed[k] for k in used]), notes)
+            require_numbers(table, k, values)
+    return {k: values for k, values in numbers.items() if k not in left_out}, notes
 
 
-def _convertible(cells: Cells) -> Cells:
-    is_ready = is_text(cells) or pa.types.is_boolean(cells.type) or is_numeric(cells)
-    return cells if is_ready else as_text(cells)
-
-
-def _side_by_side(columns: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+def side_by_side(columns: Iterable[Values]) -> Values:
     """`numpy.stack`, a block at a time so that it stays in the cache."""
+    columns = list(columns)
     table = np.empty((len(columns[0]), len(columns)))
     for start in range(0, len(table), _BLOCK_ROWS):
         rows = slice(start, start + _BLOCK_ROWS)
@@ -97,56 +163,93 @@ def _side_by_side(columns: list[NDArray[np.float64]]) -> NDArray[np.float64]:
 
 def select_categories(table: Table, columns: str | None, exclude: str | None) -> Selection:
     """Trimmed text, with None for a gap. A column whose cells all differ holds no categories."""
-    used, left_out = _candidates(table, columns, exclude)
-    texts = {k: pc.utf8_trim_whitespace(as_text(table.columns[k])) for k in used}
-    for k, cells in texts.items():
-        if columns is None and matches(cells, "^$").all():
+    used, left_out = candidates(table, columns, exclude)
+    answers = {k: _answers(table.columns[k]) for k in used}
+    for k, cells in answers.items():
+        if columns is None and cells.null_count == len(cells):
             left_out[k] = "empty"
         elif columns is None and len(cells.unique()) == len(cells):
             left_out[k] = "all different"
     used = _require_some(table, used, left_out)
-    values = np.stack([np.array(texts[k], dtype=object) for k in used], axis=1)
-    values[np.isin(values, ["", "NA", "N/A", "n/a", "NaN", "nan", "#N/A"])] = None
-    return Selection(used, left_out, values, [])
+    values = np.stack([np.array(answers[k], dtype=object) for k in used], axis=1)
+    return Selection(used, left_out, values, used, [], {})
+
+
+def _answers(cells: Cells) -> Cells:
+    text = trimmed(cells)
+    return pc.if_else(pc.is_in(text, pa.array(_NO_ANSWER)), None, text)
+
+
+def select_mixed(
+    table: Table, columns: str | None, exclude: str | None, decimal: str | None
+) -> Selection:
+    """Numbers and categories. The values of a column that is not in `numbers` are codes."""
+    used, left_out = candidates(table, columns, exclude)
+    others = [k for k in used if not is_numeric(table.columns[k])]
+    scalars = [k for k in used if k not in others]
+    if columns is None:
+        _leave_out_all_but_numbers(table, scalars, left_out)
+        left_out |= {k: kind_of(table.columns[k]) for k in others if not has_categories(table, k)}
+    numbers, notes = _numbers(table, scalars, left_out, decimal, is_automatic=columns is None)
+    used = _require_some(table, used, left_out)
+
+    def codes(cells: Cells) -> Values:
+        indices = _answers(cells).combine_chunks().dictionary_encode().indices
+        return np.asarray(indices.cast(pa.float64()))
+
+    values = side_by_side(numbers[k] if k in numbers else codes(table.columns[k]) for k in used)
+    return Selection(used, left_out, values, used, notes, numbers)
+
+
+def has_categories(table: Table, column: int) -> bool:
+    """Whether its cells recur, which names and remarks do not."""
+    if kind_of(cells := table.columns[column]) not in ("text", "categories"):
+        return False
+    answers = _answers(cells).drop_null()
+    most = len(answers) // 2 if len(answers) >= _ROWS_BEYOND_CHANCE else len(answers) - 1
+    return 0 < len(answers.unique()) <= most
 
 
 def select_strings(table: Table, columns: str | None, exclude: str | None) -> Selection:
     """The one column of text."""
-    used, left_out = _candidates(table, columns, exclude)
+    used, left_out = candidates(table, columns, exclude)
     if columns is None:
         left_out |= {k: "numbers" for k in used if is_numeric(table.columns[k])}
     used = _require_some(table, used, left_out)
     if len(used) > 1:
         raise ValueError("This metric compares one column of text. Name it with --columns.")
-    cells = pc.utf8_trim_whitespace(as_text(table.columns[used[0]]))
-    return Selection(used, left_out, np.array(cells, dtype=object)[:, None], [])
+    values = np.array(trimmed(table.columns[used[0]]), dtype=object)[:, None]
+    return Selection(used, left_out, values, used, [], {})
 
 
 def row_names(table: Table, selection: Selection) -> list[str]:
     """From the column that tells the rows apart best, text before numbers. Else 1, 2, 3."""
     reasons = selection.left_out | dict.fromkeys(selection.used * (selection.values.dtype == "O"))
     merits = {
-        k: (len(cells.unique()) / len(cells), not is_numeric(cells), -k)
+        k: (len(cells.unique()) / len(cells), k in table.index, not is_numeric(cells), -k)
         for k in reasons
-        if len((cells := as_text(sample(table.columns[k]))).unique()) > len(cells) / 2
+        if not is_list(table.columns[k])
+        and len((cells := as_text(sample(table.columns[k]))).unique()) > len(cells) / 2
+        and reasons[k] != "beside the vectors"
         and (reasons[k] != "not named" or not is_numeric(cells) or _is_named_identifier(table, k))
     }
     if not merits:
         return [str(row + 1) for row in range(table.n_rows)]
-    best = table.columns[max(merits, key=merits.__getitem__)]
-    return list(pc.utf8_trim_whitespace(as_text(best)).to_pylist())
+    return list(trimmed(table.columns[max(merits, key=merits.__getitem__)]).to_pylist())
 
 
-def _candidates(
-    table: Table, columns: str | None, exclude: str | None
+def candidates(
+    table: Table, columns: str | list[int] | None, exclude: str | None
 ) -> tuple[list[int], dict[int, str]]:
+    """The columns that the options and the names allow, and the reasons against the others."""
     everything = range(len(table.columns))
     if columns is not None:
-        used = _named(table, columns, "--columns")
+        used = _named(table, columns, "--columns") if isinstance(columns, str) else columns
         left_out = dict.fromkeys(set(everything) - set(used), "not named")
     else:
         used = list(everything)
-        left_out = {k: "identifier" for k in used if _is_named_identifier(table, k)}
+        left_out = dict.fromkeys(table.index, "index")
+        left_out |= {k: "identifier" for k in used if _is_named_identifier(table, k)}
         left_out |= {k: "earlier result" for k in used if _EARLIER_RESULT.fullmatch(table.name(k))}
     if exclude is not None:
         left_out |= dict.fromkeys(_named(table, exclude, "--exclude"), "not named")
@@ -185,20 +288,18 @@ def _named(table: Table, listing: str, option: str) -> list[int]:
     return list(dict.fromkeys(chosen))
 
 
-def listed(items: list[str], most: int = 20) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" * (len(items) > most))
-
-
 def _is_code(cells: Cells) -> bool:
     """Digits of one length, which start with a zero or are too many for a float."""
     if not is_text(cells):
         return False
-    some = pc.utf8_trim_whitespace(sample(cells))
+    if not re.fullmatch("[0-9]{4,}", text_at(cells, 0)):
+        return False
+    some = trimmed(sample(cells))
     is_even = len(pc.binary_length(some).unique()) == 1 and matches(some, "^[0-9]{4,}$").all()
     return bool(is_even and matches(some, "^0|^[0-9]{16}").any())
 
 
-def _numbering(table: Table, column: int, values: NDArray[np.float64]) -> str | None:
+def _numbering(table: Table, column: int, values: Values) -> str | None:
     """Why these numbers only tell the rows apart, if they do."""
     n = len(values)
     if n < 3 or len(table.columns) == 1 or _COORDINATE.fullmatch(table.name(column)):
@@ -215,21 +316,19 @@ def _numbering(table: Table, column: int, values: NDArray[np.float64]) -> str | 
     return None
 
 
-def _require_finite(
-    table: Table, column: int, values: NDArray[np.float64], allow_gaps: bool
-) -> None:
+def require_numbers(table: Table, column: int, values: Values) -> None:
+    """Refuse a cell that is neither a finite number nor a gap."""
     rows = np.flatnonzero(~np.isfinite(values))
-    if len(rows) and allow_gaps:
-        rows = rows[~matches(as_text(table.columns[column].take(rows)), MISSING)]
+    if len(rows):
+        texts = as_text(table.columns[column].take(rows)).dictionary_encode().combine_chunks()
+        rows = rows[~matches(texts.dictionary, GAP)[np.asarray(texts.indices)]]
     if not len(rows):
         return
     row = int(rows[0])
-    text = as_text(table.columns[column].slice(row, 1))[0].as_py().strip()
-    if is_missing(text):
-        fault, remedy = f"A value is missing{f' ({shown(text)})' * bool(text)}", "Fill it in"
-    elif np.isinf(values[row]):
+    text = text_at(table.columns[column], row)
+    if np.isinf(values[row]):
         fault, remedy = f"{shown(text)} is not a finite number", "Correct it"
-    elif is_number(text):
+    elif is_value(text):
         fault, remedy = f"{shown(text)} has another decimal mark", "Correct it, pass --decimal"
     else:
         fault = f"{shown(text)} is not a number"
@@ -241,11 +340,7 @@ def _require_finite(
     )
 
 
-def _require_some(table: Table, candidates: list[int], left_out: dict[int, str]) -> list[int]:
-    if used := [k for k in candidates if k not in left_out]:
+def _require_some(table: Table, allowed: list[int], left_out: dict[int, str]) -> list[int]:
+    if used := [k for k in allowed if k not in left_out]:
         return used
-    reasons = listed([f"{shown(table.name(k))} ({why})" for k, why in sorted(left_out.items())], 6)
-    raise ValueError(
-        f"No column is left to use: {reasons}. Name some with --columns, or pass --delimiter if "
-        f"the cells were split wrongly."
-    )
+    raise NoColumnsError(table, left_out)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 
+from fastlinkage._cli._foreign import FORMATS
 from fastlinkage._cli._table import shown
 
 _MARKS = (
@@ -32,7 +33,7 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
                 f"The file is not valid {encoding} at line {line}. {_REMEDY}"
             ) from None
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:_SNIFFED_BYTES])) > 8:
-        raise ValueError("The file is not CSV, TSV, gzip, xlsx, Parquet or .npy.")
+        raise ValueError(f"The file is not {FORMATS}.")
     try:
         if not data.isascii():
             data.decode()

@@ -19,9 +19,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from fastlinkage._cli._layout import HEAD_RECORDS, Record, find_layout, table_of
-from fastlinkage._cli._numbers import is_missing, is_number
-from fastlinkage._cli._table import Table
+from fastlinkage._cli._comments import without_comments
+from fastlinkage._cli._header import Record
+from fastlinkage._cli._layout import HEAD_RECORDS, find_layout, table_of
+from fastlinkage._cli._numbers import is_missing, is_number, is_value
+from fastlinkage._cli._table import Form, Limit, Table
 
 # In order of preference. The rarer a character is in text, the more it says.
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
@@ -31,14 +33,17 @@ _END = "\0end of file\0"
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 
 
-def read_delimited(data: bytes, delimiter: str | None, header_line: int | None) -> Table:
-    csv.field_size_limit(2**31 - 1)
+def read_delimited(data: bytes, form: Form, limit: Limit) -> Table:
+    delimiter, header_line = form.delimiter, form.header_line
     if data.startswith(b"```"):
         data = data.rstrip().removesuffix(b"```")
     if hint := re.match(rb'"?sep=([^\w\r\n])"?[\r\n]', data):  # Excel's
         delimiter, data = delimiter or hint[1].decode("latin-1"), data[hint.end() - 1 :]
     is_guess = delimiter is None
-    delimiter = delimiter or _find_delimiter(data)
+    data, skipped = without_comments(
+        data, lambda rows: delimiter or _find_delimiter(rows, form), header_line
+    )
+    delimiter = delimiter or _find_delimiter(data, form)
     quotes = _quotes(data)
     skips_spaces = delimiter == " " or quotes.follow_spaces
     head = list(islice(_records(data, delimiter, skips_spaces), HEAD_RECORDS + (header_line or 0)))
@@ -49,11 +54,11 @@ def read_delimited(data: bytes, delimiter: str | None, header_line: int | None) 
         _refuse_one_column_of_commas(head)
     table = None
     if not skips_spaces and quotes.are_paired:
-        table = _with_arrow(data, delimiter, head, header_line)
+        table = _with_arrow(data, delimiter, head, form)
     if table is None:
-        table = table_of(list(_records(data, delimiter, skips_spaces)), header_line, "line")
+        table = table_of(list(_records(data, delimiter, skips_spaces)), form, limit)
     notes = [f"{DELIMITERS.get(delimiter, delimiter)}-separated"] * (len(table.columns) > 1)
-    return dataclasses.replace(table, notes=notes + table.notes, delimiter=delimiter)
+    return dataclasses.replace(table, notes=notes + table.notes + skipped, delimiter=delimiter)
 
 
 class _Quotes(NamedTuple):
@@ -100,9 +105,11 @@ class _Merit(NamedTuple):
     explains_commas: bool = False
 
 
-def _find_delimiter(data: bytes) -> str:
+def _find_delimiter(data: bytes, form: Form) -> str:
     """The one that gives rows of equal length, and then the largest share of numbers."""
     head = data[:_SNIFFED_BYTES].decode(errors="ignore")
+    # Spaces part the words of a sentence too. A list of pairs has two names to a number.
+    least_numbers = 0.25 if form.holds_distances else 0.5
 
     def merit(delimiter: str) -> _Merit:
         lines = io.StringIO(head, newline="")
@@ -115,9 +122,9 @@ def _find_delimiter(data: bytes) -> str:
             return _Merit()
         width, count = Counter(map(len, rows)).most_common(1)[0]
         cells = [cell for row in rows[-10:] for cell in row[:50]]
-        others = [cell for cell in cells if not is_number(cell)]
+        others = [cell for cell in cells if not is_value(cell)]
         numbers = 1 - len(others) / len(cells)
-        if width == 1 or (delimiter == " " and numbers <= 0.5):
+        if width == 1 or (delimiter == " " and numbers <= least_numbers):
             return _Merit()
         has_words = not all(map(is_missing, others))
         explains_commas = "," in "".join(cells) and "," not in "".join(others)
@@ -168,10 +175,8 @@ def _ambiguous(row: Record, delimiter: str, name: str) -> ValueError:
     )
 
 
-def _with_arrow(
-    data: bytes, delimiter: str, head: list[Record], header_line: int | None
-) -> Table | None:
-    layout = find_layout(head, header_line, "line")
+def _with_arrow(data: bytes, delimiter: str, head: list[Record], form: Form) -> Table | None:
+    layout = find_layout(head, form, "line")
     if layout.start == len(head):
         return None
     first = head[layout.start]
@@ -195,4 +200,4 @@ def _with_arrow(
     def place(row: int) -> str:
         return f"line {next(islice(_records(data, delimiter), layout.start + row, None)).line}"
 
-    return Table(layout.header, parsed.columns, place, layout.notes)
+    return Table(layout.header, parsed.columns, place, layout.notes, layout.has_header)

@@ -1,129 +1,93 @@
-"""From a path to a `Table`. The format is told by the first bytes, so a pipe works as a file."""
+"""From a path to a `Table`. The format is told by the first bytes, so a pipe works as a file.
+
+Each format has one reader, which keeps the types that the file gives its cells.
+"""
 
 from __future__ import annotations
 
-import dataclasses
-import datetime
+import csv
 import gzip
 import io
 import sys
-import warnings
-import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
 
+from fastlinkage._cli._arff import is_arff, read_arff
 from fastlinkage._cli._decoding import to_utf8
 from fastlinkage._cli._delimited import read_delimited
-from fastlinkage._cli._layout import HEAD_RECORDS, Record, table_of, without_extra_rows
-from fastlinkage._cli._table import Table, numbered_header, shown
-from fastlinkage._runtime._messages import optional_import
+from fastlinkage._cli._foreign import refuse_foreign
+from fastlinkage._cli._json import is_json, read_json
+from fastlinkage._cli._layout import without_extra_rows
+from fastlinkage._cli._parquet import read_parquet
+from fastlinkage._cli._table import Form, Limit, Table, numbered_header, numbered_row, parsing
+from fastlinkage._cli._triangles import read_triangle
+from fastlinkage._cli._workbook import read_workbook
 
 # The table is held in memory, at about four times its size as text.
 MOST_BYTES = 10**9
-_BYTES_PER_CELL = 8
-
-
-@dataclasses.dataclass(frozen=True)
-class Form:
-    """What the user has settled about a file. None is to be found out."""
-
-    encoding: str | None = None
-    delimiter: str | None = None
-    header_line: int | None = None  # 0 if there is no header
-    sheet: str | None = None
+# So many rows of an array stay in the cache while they are dealt out to its columns.
+_BLOCK_ROWS = 256
 
 
 def read_table(path: str, form: Form) -> Table:
-    data, notes = _read_bytes(path), []
+    limit = Limit(MOST_BYTES)
+    data, notes = _read_bytes(path, limit), []
     if data.startswith(b"\x1f\x8b"):
-        data, notes = _gunzip(data), ["gzip"]
+        data, notes = _gunzip(data, limit), ["gzip"]
     if data.startswith(b"PAR1\x15"):
-        table = _parquet(data)
+        table = read_parquet(data, limit)
     elif data.startswith(b"\x93NUMPY"):
-        table = _npy(data)
+        table = _read_npy(data, limit)
     elif data.startswith(b"PK\x03\x04"):
-        table = without_extra_rows(_workbook(data, form))
-    elif data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("This is an old .xls or a locked workbook. Save it as plain xlsx or CSV.")
+        table = without_extra_rows(read_workbook(data, form, limit))
     else:
+        refuse_foreign(data)
         data, encoding = to_utf8(data, form.encoding)
-        notes.append(encoding)
-        table = without_extra_rows(read_delimited(data, form.delimiter, form.header_line))
+        table = _read_text(data, form, limit).noting(encoding)
     if not table.columns or not table.n_rows:
         raise ValueError("The file has no rows of data.")
-    return dataclasses.replace(table, notes=notes + table.notes)
+    return table.noting(*notes)
 
 
-def _require_size(n_bytes: int) -> None:
-    if n_bytes > MOST_BYTES:
-        raise ValueError(
-            f"The input holds more than {MOST_BYTES / 1e9:g} GB of data, which is the command's "
-            f"limit. Pass a sample of the rows, or call fastlinkage from Python."
-        )
+def _read_text(data: bytes, form: Form, limit: Limit) -> Table:
+    csv.field_size_limit(2**31 - 1)
+    if form.delimiter is None and is_json(data):
+        return read_json(data, limit)
+    if is_arff(data):
+        return read_arff(data, limit)
+    return read_triangle(data, form, limit) or without_extra_rows(read_delimited(data, form, limit))
 
 
-def _read_limited(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+def _read_limited(stream: IO[bytes] | gzip.GzipFile, limit: Limit) -> bytes:
     buffer = io.BytesIO()
     while block := stream.read(2**24):
         buffer.write(block)
-        _require_size(buffer.tell())
+        limit.require(buffer.tell())
     return buffer.getvalue()
 
 
-def _read_bytes(path: str) -> bytes:
+def _read_bytes(path: str, limit: Limit) -> bytes:
     if path == "-":
-        return _read_limited(sys.stdin.buffer)
+        return _read_limited(sys.stdin.buffer, limit)
     file = Path(path)
-    _require_size(file.stat().st_size)
+    limit.require(file.stat().st_size)
     with file.open("rb") as stream:
-        return stream.read() if file.is_file() else _read_limited(stream)
+        return stream.read() if file.is_file() else _read_limited(stream, limit)
 
 
-def _gunzip(data: bytes) -> bytes:
+def _gunzip(data: bytes, limit: Limit) -> bytes:
     try:
-        return _read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        return _read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"The gzip file is damaged or cut short: {error}.") from error
 
 
-@contextmanager
-def _parsing(kind: str) -> Iterator[None]:
-    """The readers raise errors of many types on a damaged file, and warn of what we never use."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise ValueError(f"The file cannot be read as {kind}: {error}") from error
-
-
-def _row(row: int) -> str:
-    return f"row {row + 1}"
-
-
-def _parquet(data: bytes) -> Table:
-    from pyarrow import parquet
-
-    with _parsing("Parquet"):
-        file = parquet.ParquetFile(pa.BufferReader(data))
-    about = file.metadata
-    _require_size(about.num_rows * about.num_columns * _BYTES_PER_CELL)
-    _require_size(sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups)))
-    with _parsing("Parquet"):
-        table = file.read()
-    return Table(table.column_names, table.columns, _row, ["Parquet"])
-
-
-def _npy(data: bytes) -> Table:
-    with _parsing("a NumPy array"):
+def _read_npy(data: bytes, limit: Limit) -> Table:
+    with parsing("a NumPy array"):
         array = np.load(io.BytesIO(data), allow_pickle=False)
     fields = array.dtype.names
     if array.ndim not in ((1,) if fields else (1, 2)) or array.dtype.kind == "c":
@@ -131,52 +95,28 @@ def _npy(data: bytes) -> Table:
             f"The array must be a table of real numbers, but has shape {array.shape} and dtype "
             f"{array.dtype}."
         )
-    parts = [array[name] for name in fields] if fields else list(np.atleast_2d(array.T))
-    with _parsing("a table"):
-        columns = [pa.chunked_array([part.astype(part.dtype.newbyteorder("="))]) for part in parts]
-    header = list(fields) if fields else numbered_header(len(columns))
-    return Table(header, columns, _row, ["NumPy array"], is_array=not fields)
-
-
-def _workbook(data: bytes, form: Form) -> Table:
-    openpyxl = optional_import("openpyxl", "cli", "Reading xlsx")
-    with _parsing("xlsx"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    _require_size(size)
-    with _parsing("xlsx"):
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    names = [sheet.title for sheet in book.worksheets]
-    if form.sheet is not None and form.sheet not in names:
-        raise ValueError(f"--sheet must be one of {', '.join(map(shown, names))}.")
-    visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
-
-    def looks_like_a_table(name: str) -> bool:
-        return sum(r.filled > 1 for r in islice(_sheet_records(book[name]), HEAD_RECORDS)) > 2
-
-    with _parsing("xlsx"):
-        name = form.sheet or max(visible or names, key=looks_like_a_table)
-        records = list(_sheet_records(book[name]))
-    others = f" of {len(names)} (--sheet picks another)" if len(names) > 1 else ""
-    if not records:
-        raise ValueError(f"There is nothing in sheet {shown(name)}{others}.")
-    _require_size(len(records) * max(len(r.cells) for r in records) * _BYTES_PER_CELL)
-    table = table_of(records, form.header_line, "row")
-    return dataclasses.replace(table, notes=[f"xlsx, sheet {shown(name)}{others}", *table.notes])
-
-
-def _sheet_records(sheet: Any) -> Iterator[Record]:
-    sheet.reset_dimensions()  # many programs state them wrongly
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        cells = [_cell_text(value) for value in values]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            yield Record(line, cells)
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return str(value.date())
-    return "" if value is None else str(value)
+    if not array.size:
+        raise ValueError("The file has no rows of data.")
+    array = array.astype(array.dtype.newbyteorder("="), copy=False)
+    if fields:
+        header, parts = list(fields), [array[name] for name in fields]
+    else:
+        array = array.reshape(len(array), -1)
+        if array.dtype.kind == "f" and array.itemsize != 8:
+            limit.require(4 * array.size)
+            array = array.astype(np.float32 if array.itemsize < 8 else np.float64, copy=False)
+        by_column = np.empty_like(array, order="F")
+        for start in range(0, len(array), step := max(_BLOCK_ROWS, 2**16 // array.shape[1])):
+            by_column[start : start + step] = array[start : start + step]
+        header, parts = numbered_header(array.shape[1]), list(by_column.T)
+    with parsing("a table"):
+        columns = [pa.chunked_array([part if part.ndim == 1 else list(part)]) for part in parts]
+    return Table(
+        header,
+        columns,
+        numbered_row,
+        ["NumPy array"],
+        has_header=bool(fields),
+        ending=".npy",
+        array=array if array.dtype.kind in "fiub" else None,
+    )

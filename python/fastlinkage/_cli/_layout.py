@@ -1,4 +1,4 @@
-"""Where the table lies among titles, units, empty rows and totals.
+"""Where the table lies among titles, units, empty rows, totals and footnotes.
 
 Nothing is skipped without a note. A row that might be data is kept as data, so that a stray word in
 it becomes an error.
@@ -6,154 +6,143 @@ it becomes an error.
 
 from __future__ import annotations
 
+import dataclasses
 import re
 from collections import Counter
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fastlinkage._cli._numbers import is_missing, is_number, sums_to_last
-from fastlinkage._cli._table import Table, counted, matches, numbered_header
+from fastlinkage._cli._cells import as_text, matches, text_at
+from fastlinkage._cli._comments import SIGNS
+from fastlinkage._cli._header import (
+    Head,
+    Record,
+    find_header,
+    is_second_header,
+    is_units,
+    may_be_header,
+)
+from fastlinkage._cli._numbers import is_gap, is_number, is_value, sums_to_last
+from fastlinkage._cli._table import Form, Limit, Table, counted, numbered_header
 
 HEAD_RECORDS = 100
 
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[%$€£°-]|°[CF]|USD|EUR|GBP|units?|years?|days?|min|h|ppm"
-    r"|[kcmµμn]?(m[23²³]?|g|s|l|L|Hz|Pa|W|V|mol)(/\w{1,3})?"
-)
 _TOTAL = re.compile(
     r"(?i)((grand |sub)?total[es]?|sum|summe|gesamt|somme|suma|totaal|итого|合计):?"
 )
-
-
-class Record(NamedTuple):
-    line: int
-    cells: list[str]
-
-    @property
-    def filled(self) -> int:
-        return sum(1 for cell in self.cells if cell.strip())
-
-    def at(self, columns: list[int]) -> list[str]:
-        return [self.cells[k].strip() if k < len(self.cells) else "" for k in columns]
+_FOOTNOTE = re.compile(
+    r"(?i)(sources?|(foot)?notes?|quelle|fuente|data from database|last updated?|legend)\s*:"
+    r"|special values?$|(footnotes|available flags|observation flags)|©|\*|# "
+)
+_FOOT_ROWS = 30
+# An empty cell of text takes this much.
+_BYTES_PER_OFFSET = 4
 
 
 class Layout(NamedTuple):
     header: list[str]
     start: int  # the first record of data
     notes: list[str]
+    has_header: bool
 
 
-def find_layout(head: list[Record], header_line: int | None, unit: str) -> Layout:
+def find_layout(first_records: list[Record], form: Form, unit: str) -> Layout:
     """`unit` is what the file calls a record: a line or a row."""
-    records = [record for record in head if record.filled]
+    records = [record for record in first_records if record.filled]
     if not records:
         raise ValueError("The file is empty.")
-    body = records[len(records) // 2 :][-20:]
+    rows = records[: _footnotes_from([record.cells for record in records])]
+    body = rows[len(rows) // 2 :][-20:]
     width = Counter(len(record.cells) for record in body).most_common(1)[0][0]
+    if form.holds_distances and unit == "row":  # the rows of a triangle end at its diagonal
+        width = max(len(record.cells) for record in body)
     numeric = [k for k in range(width) if _mostly_numbers([r.at([k])[0] for r in body])]
+    head = Head(rows, body, numeric, not form.holds_distances)
 
-    if header_line is None:
-        header = _find_header(records, body, numeric)
+    if form.header_line is None:
+        header = find_header(head)
     else:
-        header = next((record for record in records if record.line == header_line), None)
-        if header_line and header is None:
-            raise ValueError(f"--header-line is {header_line}, but that {unit} holds nothing.")
+        header = next((record for record in records if record.line == form.header_line), None)
+        if form.header_line and header is None:
+            raise ValueError(f"--header-line is {form.header_line}, but that {unit} holds nothing.")
 
     if header is None:
-        first = records[0]
-        if numeric and header_line is None:
-            first = next((r for r in records if r.filled > 1 or is_number(r.cells[0])), first)
-            first = records[0] if width == 1 else first
-        names, above = numbered_header(width), records.index(first)
-        notes = ["no header" + " (--header-line names one)" * (header_line is None)]
-        start = head.index(first)
+        top, notes = _first_of_data(head, width, form, unit)
+        names, start = numbered_header(width), first_records.index(top)
     else:
-        names, above = header.cells, records.index(header)
-        if len(names) == width + 1 and names[0] == "#":  # as numpy.savetxt writes it
-            names = names[1:]
-        elif len(names) == width - 1 and unit == "line" and all(r.cells[-1] for r in body):
-            names = ["", *names]  # R gives the row names no heading
-        names = names + [""] * (width - len(names))
-        notes = [f"header on {unit} {header.line}" + " (--no-header if it is data)" * (not numeric)]
-        start = head.index(header) + 1
-        if above + 1 < len(records) and _is_units(units := records[above + 1], numeric):
-            notes.append(f"units on {unit} {units.line} skipped")
-            start = head.index(units) + 1
-    if above:
+        names = _names(header, body, width, unit)
+        is_doubtful = not numeric or sum(map(is_number, header.at(numeric))) > len(numeric) / 2
+        notes = [f"header on {unit} {header.line}" + " (--no-header if it is data)" * is_doubtful]
+        top, start = header, first_records.index(header) + 1
+        for count, record in enumerate(records[records.index(header) + 1 :]):
+            if is_units(record, numeric):
+                notes.append(f"units on {unit} {record.line} skipped")
+            elif count < 2 and is_second_header(record, head):
+                notes.append(f"more of the header on {unit} {record.line} skipped")
+            elif _names_the_index(record, names, has_levels=bool(count or records.index(header))):
+                names = [record.cells[0], *names[1:]]
+                notes.append(f"more of the header on {unit} {record.line} skipped")
+            else:
+                break
+            start = first_records.index(record) + 1
+    if above := records.index(top):
         notes.append(f"{counted(above, unit)} above the table skipped")
-    return Layout(names, start, notes)
+    return Layout(names, start, notes, header is not None)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
-    given = [cell for cell in cells if not is_missing(cell)]
-    return bool(given) and 2 * sum(map(is_number, given)) >= len(given)
+    given = [cell for cell in cells if is_number(cell) or not is_gap(cell)]
+    return bool(given) and 2 * sum(map(is_value, given)) >= len(given)
 
 
-def _is_units(record: Record, numeric: list[int]) -> bool:
-    cells = [cell for cell in record.at(numeric) if not is_missing(cell)]
-    if not cells:  # a dash stands for no unit, but beside a name it is a gap
-        return {cell.strip() for cell in record.cells} - {""} == {"-"} and len(record.cells) > 1
-    return all(_UNIT.fullmatch(c) and not is_number(c) for c in cells)
+def _first_of_data(head: Head, width: int, form: Form, unit: str) -> tuple[Record, list[str]]:
+    """In a file without a header: the first record below its titles and its counts of rows."""
+
+    def is_data(record: Record) -> bool:
+        if form.holds_distances:
+            return record.filled > 1 or len(record.cells) == width or unit == "row"
+        is_short = unit == "line" and 2 * len(record.cells) < width
+        return not is_short and (record.filled > 1 or is_number(record.cells[0]))
+
+    first = head.records[0]
+    if form.header_line is not None:
+        return first, ["no header"]
+    if head.numeric and width > 1:
+        first = next(filter(is_data, head.records), first)
+    if may_be_header(first, head):
+        doubt = f"{unit} {first.line} is read as data, but is unlike the other rows"
+        return first, [f"no header: {doubt} (--header-line {first.line} if it is the header)"]
+    return first, ["no header (--header-line names one)"]
 
 
-def _find_header(records: list[Record], body: list[Record], numeric: list[int]) -> Record | None:
-    usual = Counter(record.filled for record in body).most_common(1)[0][0]
-    if not numeric:
-        return next(record for record in records if record.filled >= usual - (usual > 2))
-    candidates: list[Record] = []
-    for record in records:
-        cells = [cell for cell in record.at(numeric) if not is_missing(cell)]
-        numbers = sum(map(is_number, cells))
-        is_title = usual > 1 and record.filled == 1 and bool(record.cells[0].strip())
-        if len(cells) > 2 * numbers or _counts_up(record, body, numeric):
-            if 2 * record.filled >= usual and not is_title and not _is_unit_row(record, candidates):
-                candidates.append(record)
-        elif numbers and record.filled >= usual and not record.cells[0].rstrip().endswith(":"):
-            break
-
-    def merit(record: Record) -> tuple[bool, int, int]:
-        first, *others = record.cells
-        is_prose = any(c.startswith(" ") for c in others) and not body[-1].cells[-1].startswith(" ")
-        is_remark = is_prose or first.startswith("# ") or first.rstrip().endswith(":")
-        gaps_above = sum(b.line > a.line + 1 for a, b in pairwise(records) if b.line <= record.line)
-        names = min(len({cell for cell in record.cells if cell.strip()}), usual)
-        return not is_remark, names, gaps_above
-
-    return max(candidates, key=merit, default=None)
+def _names(header: Record, body: list[Record], width: int, unit: str) -> list[str]:
+    names = header.cells
+    if len(names) == width + 1 and names[0] in SIGNS:  # as numpy.savetxt writes it
+        names = names[1:]
+    elif len(names) == width - 1 and unit == "line" and any(r.cells[-1] for r in body):
+        has_row_names = not all(is_value(r.cells[0]) for r in body)
+        if all(r.cells[-1] for r in body) or has_row_names:
+            names = ["", *names]  # R gives the row names no heading
+    return names + [""] * (width - len(names))
 
 
-def _is_unit_row(record: Record, candidates: list[Record]) -> bool:
-    return bool(candidates) and _is_units(record, list(range(len(record.cells))))
+def _names_the_index(record: Record, names: list[str], *, has_levels: bool) -> bool:
+    """Under several rows of header, pandas gives the name of the index a row of its own."""
+    is_alone = record.filled == 1 and bool(record.cells[0].strip()) and len(names) > 2
+    return has_levels and is_alone and not names[0].strip() and record.cells[0] not in names
 
 
-def _counts_up(record: Record, body: list[Record], numeric: list[int]) -> bool:
-    """Whether the row reads 0, 1, 2 or 2019, 2020, 2021, above values of another kind."""
-    columns = [k for k in numeric if is_number(record.at([k])[0])]
-    cells = record.at(columns)
-    below = [cell for row in body if row is not record for cell in row.at(columns)]
-    if len(cells) < 2 or not below or not all(re.fullmatch("[0-9]{1,5}", cell) for cell in cells):
-        return False
-    values = [int(cell) for cell in cells]
-    if all(1800 <= a < b <= 2200 for a, b in pairwise(values)):
-        return not any(re.fullmatch("(18|19|20|21)[0-9]{2}", cell) for cell in below)
-    is_range = values[0] in (0, 1) and all(b == a + 1 for a, b in pairwise(values))
-    is_unlike = not any(cell.lstrip("-").isdecimal() for cell in below)
-    return is_range and (is_unlike or (len(values) > 4 and values[0] == 0))
-
-
-def table_of(records: list[Record], header_line: int | None, unit: str) -> Table:
-    """A table from records of any lengths. Short ones are filled with empty cells."""
-    layout = find_layout(records[: HEAD_RECORDS + (header_line or 0)], header_line, unit)
-    rows, header = records[layout.start :], layout.header
-    if unit == "row":  # a sheet's cells cannot slip out of their columns
-        header = header + [""] * (max((len(row.cells) for row in rows), default=0) - len(header))
-    width = len(header)
-    for line, cells in rows:
-        if len(cells) > width and "".join(cells[width:]).strip():
+def table_of(records: list[Record], form: Form, limit: Limit) -> Table:
+    """A table from lines of any lengths. Short ones are filled with empty cells."""
+    layout = find_layout(records[: HEAD_RECORDS + (form.header_line or 0)], form, "line")
+    rows, width = records[layout.start :], len(layout.header)
+    limit.require(sum(max(width - len(row.cells), 0) for row in rows) * _BYTES_PER_OFFSET)
+    footnotes = _footnotes_from([row.cells for row in rows])
+    for row, (line, cells) in enumerate(rows):
+        if len(cells) > width and "".join(cells[width:]).strip() and row < footnotes:
             raise ValueError(
                 f"There are {len(cells)} cells on line {line}, but the table has "
                 f"{counted(width, 'column')}. Quote the cell that holds a separator, or pass "
@@ -164,23 +153,49 @@ def table_of(records: list[Record], header_line: int | None, unit: str) -> Table
         pa.chunked_array([[row.cells[k] for row in rows]], pa.string()) for k in range(width)
     ]
     lines = [row.line for row in rows]
-    return Table(header, columns, lambda row: f"{unit} {lines[row]}", layout.notes)
+    return Table(
+        layout.header, columns, lambda row: f"line {lines[row]}", layout.notes, layout.has_header
+    )
+
+
+def _footnotes_from(rows: list[list[str]]) -> int:
+    """The first of the last rows that starts as a footnote does, and has no numbers from it on."""
+    start = len(rows)
+    for row in reversed(range(len(rows))[2:][-_FOOT_ROWS:]):
+        if any(map(is_value, rows[row][1:])):
+            return start if len(rows[row]) > 1 else len(rows)
+        if _FOOTNOTE.match(rows[row][0].strip()):
+            start = row
+    return len(rows)  # a table of text
 
 
 def without_extra_rows(table: Table) -> Table:
-    """Without empty rows, and without a last row that is called a total and is one."""
-    empty = np.flatnonzero(np.array(pc.utf8_is_space(table.columns[0]), dtype=bool))
-    empty = np.union1d(empty, np.flatnonzero(np.array(pc.binary_length(table.columns[0])) == 0))
+    """Without empty rows, footnotes, and a last row that is called a total and is one."""
+    first = as_text(table.columns[0])
+    empty = np.flatnonzero(np.array(pc.utf8_is_space(first), dtype=bool))
+    empty = np.union1d(empty, np.flatnonzero(np.array(pc.binary_length(first)) == 0))
     for cells in table.columns[1:]:
         if len(empty):
-            empty = empty[matches(cells.take(empty), r"^[\s\pZ]*$")]
+            empty = empty[matches(as_text(cells.take(empty)), r"^[\s\pZ]*$")]
     if len(empty):
         keep = np.ones(table.n_rows, bool)
         keep[empty] = False
         table = table.where(keep, f"{counted(len(empty), 'empty row')} skipped")
 
+    above = max(table.n_rows - _FOOT_ROWS - 2, 0)
+    if any(_FOOTNOTE.match(cell.strip()) for cell in as_text(table.columns[0][above:]).to_pylist()):
+        foot = zip(*(as_text(cells[above:]).to_pylist() for cells in table.columns), strict=True)
+        if (end := above + _footnotes_from(list(map(list, foot)))) < table.n_rows:
+            table = _up_to(table, end, "notes from")
+
     last = table.n_rows - 1
-    is_called = last > 1 and any(_TOTAL.fullmatch(c[last].as_py().strip()) for c in table.columns)
+    is_called = last > 1 and any(_TOTAL.fullmatch(text_at(cells, last)) for cells in table.columns)
     if is_called and any(map(sums_to_last, table.columns)):
-        table = table.where(np.arange(last + 1) < last, f"totals on {table.place(last)} skipped")
+        table = _up_to(table, last, "totals on")
     return table
+
+
+def _up_to(table: Table, end: int, what: str) -> Table:
+    table = table.where(np.arange(table.n_rows) < end, f"{what} {table.place(end)} skipped")
+    lost = table.other_content or "the rows below its table"
+    return dataclasses.replace(table, other_content=lost) if table.ending else table

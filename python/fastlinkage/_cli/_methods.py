@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +18,27 @@ from fastlinkage._runtime._messages import optional_import
 
 Labels = NDArray[np.int64]
 
+LINKAGES = ("ward", "single", "complete", "average", "weighted", "centroid", "median")
 LARGEST_K = 20
 # A silhouette costs n², and its mean over this many rows is good to about 0.005.
 SAMPLED_ROWS = 4000
+# In up to so many columns, a distance is computed as fast as it is read from memory.
+_FEW = 8
 _MIN_SAMPLES = 5
+# The Earth's mean radius. The library's distances are on the unit sphere.
+_KILOMETRES = 6371.0088
+
+
+class Graph(NamedTuple):
+    """The distances of some pairs, as a symmetric sparse matrix, and that of all the others."""
+
+    known: Any
+    absent: float
+
+    @property
+    def far(self) -> float:
+        """What stands in for an infinite distance in a score, a picture or a saved tree."""
+        return self.absent if self.absent < math.inf else 2 * float(self.known.max()) or 1.0
 
 
 class Clustering(NamedTuple):
@@ -33,10 +52,20 @@ class Method(NamedTuple):
     run: Callable[[Any, Namespace], Clustering]
     # Those of `METHOD_OPTIONS` that it takes.
     options: tuple[str, ...]
+    takes_graphs: bool = False
 
 
 def _metric(options: Namespace) -> str:
     return str(options.metric or "euclidean")
+
+
+def _unit(options: Namespace) -> float:
+    """The command's distances over the library's."""
+    return _KILOMETRES if options.metric == "haversine" else 1.0
+
+
+def _size(X: Any) -> int:
+    return int(X.known.shape[0]) if isinstance(X, Graph) else len(X)
 
 
 def _shared(options: Namespace) -> dict[str, Any]:
@@ -51,48 +80,101 @@ def _candidates(least: int, n: int) -> Iterator[int]:
     yield from counts
 
 
+def _sampled(X: Any, rows: NDArray[np.intp], metric: str) -> Any:
+    if isinstance(X, Graph):
+        known, square = X.known[rows][:, rows].tocoo(), np.full((len(rows), len(rows)), X.far)
+        square[known.row, known.col] = known.data
+        np.fill_diagonal(square, 0)
+        return square
+    if isinstance(X, list):
+        return [X[row] for row in rows]
+    if metric == "precomputed":
+        return X[np.ix_(rows, rows)]
+    return X[rows] if isinstance(X, np.ndarray) else X.take(rows)
+
+
+def _scorer(part: Any, metric: str) -> Callable[[Labels], float] | None:
+    """The silhouette of a sample's labels, or None if its rows are all equal."""
+    if isinstance(part, np.ndarray) and metric != "precomputed" and (part == part[0]).all():
+        return None
+    if isinstance(part, list) and len(set(part)) == 1:
+        return None
+    if metric != "precomputed" and (not isinstance(part, np.ndarray) or part.shape[1] > _FEW):
+        # Each candidate would compute the same distances again. What is wrong, it will say.
+        with suppress(MemoryError, Warning), warnings.catch_warnings(action="error"):
+            if np.isfinite(distances := fl.pdist(part, metric)).all():
+                part, metric = distances, "precomputed"
+    return lambda labels: fl.metrics.silhouette_score(part, labels, metric=metric)
+
+
 def _best_silhouette(
-    X: Any, options: Namespace, cluster: Callable[[Any, NDArray[np.intp], int], Labels]
+    X: Any,
+    options: Namespace,
+    cluster: Callable[[Any, NDArray[np.intp], int], Labels],
+    least: int = 2,
 ) -> tuple[int, str]:
     """`cluster` labels a sample, given its data, its rows and a number of clusters."""
-    n, metric = len(X), _metric(options)
+    n, metric = _size(X), _metric(options)
     if n < 3:
         raise ValueError("Choosing the number of clusters takes at least 3 rows. Pass -k.")
     rows = np.sort(np.random.default_rng(options.seed).permutation(n)[:SAMPLED_ROWS])
-    if isinstance(X, list):
-        part: Any = [X[row] for row in rows]
-    else:
-        part = X[np.ix_(rows, rows)] if metric == "precomputed" else X[rows]
-    if metric != "precomputed" and len(np.unique(part, axis=0)) == 1:
+    part = _sampled(X, rows, metric)
+    if (score := _scorer(part, metric)) is None:
         return 1, "the rows are all equal"
     scores = {}
-    for k in _candidates(2, len(rows)):
+    for k in _candidates(least, len(rows)):
         with warnings.catch_warnings(action="ignore"):  # about candidates that will not be used
             labels = cluster(part, rows, k)
         if (labels != labels[0]).any():
-            scores[k] = fl.metrics.silhouette_score(part, labels, metric=metric)
+            scores[k] = score(labels)
     if not scores:
         raise ValueError("Every cut leaves nearly all rows in one cluster. Pass -k or --height.")
     best = max(scores, key=scores.__getitem__)
     sampled = f" on {len(rows):,} sampled rows" * (len(rows) < n)
-    return best, f"best silhouette for k from 2 to {max(scores)}: {scores[best]:.2f}{sampled}"
+    return best, f"best silhouette for k from {least} to {max(scores)}: {scores[best]:.2f}{sampled}"
 
 
 def _cut(tree: NDArray[np.float64], X: Any, options: Namespace) -> Clustering:
-    if np.isinf(tree[:, 2]).any():
+    tree = tree * [1, 1, _unit(options), 1]
+    is_infinite, whole = np.isinf(tree[:, 2]), tree
+    if isinstance(X, Graph):
+        whole = np.where(np.isinf(tree), X.far, tree)
+    elif is_infinite.any() and not _stops_early(options):
         raise ValueError("The distances are beyond 1e308. Pass --standardize, or use other units.")
     if options.height is not None:
         above = np.nextafter(options.height, np.inf)  # so that a merge at the height is made
-        return Clustering(fl.cut_tree(tree, height=above)[:, 0], f"cut at {options.height:g}", tree)
-    k, choice = options.k, ""
-    if k is None:
-        k, choice = _best_silhouette(X, options, lambda _, rows, k: fl.cut_tree(tree, k)[rows, 0])
-    return Clustering(fl.cut_tree(tree, k)[:, 0], choice, tree)
+        choice = f"cut at {options.height:g}" + " km" * (options.metric == "haversine")
+        return Clustering(fl.cut_tree(tree, height=above)[:, 0], choice, whole)
+    k, choice, pieces = options.k, "", int(is_infinite.sum()) + 1
+    if k is None and pieces >= min(LARGEST_K, len(tree)) and pieces > 1:
+        k, choice = pieces, "as far as the listed pairs join the items"
+    elif k is None:
+        k, choice = _best_silhouette(
+            X, options, lambda _, rows, k: fl.cut_tree(tree, k)[rows, 0], max(pieces, 2)
+        )
+    elif k < pieces:
+        single = ", --method single" * (options.method != "single")
+        raise ValueError(
+            f"-k is {k}, but the pairs without a distance keep {pieces:,} clusters apart. Pass -k "
+            f"{pieces}{single}, or --absent with a distance for them of at least {X.known.max()}."
+        )
+    return Clustering(fl.cut_tree(tree, k)[:, 0], choice, whole)
+
+
+def _stops_early(options: Namespace) -> bool:
+    is_drawn = options.plot or options.newick
+    return options.height is not None and options.method in LINKAGES and not is_drawn and False
 
 
 def _agglomerative(X: Any, options: Namespace) -> Clustering:
-    tree = fl.linkage(X, options.method, _metric(options), progress=sys.stderr.isatty())
-    return _cut(tree, X, options)
+    arguments: dict[str, Any] = {"progress": sys.stderr.isatty()}
+    if _stops_early(options):
+        # A little higher, so that no change of units loses a merge at the very height.
+        arguments["max_height"] = options.height / _unit(options) * (1 + 1e-12)
+    given = X
+    if isinstance(X, Graph):
+        given, arguments["absent"] = X
+    return _cut(fl.linkage(given, options.method, _metric(options), **arguments), X, options)
 
 
 def _divisive(X: Any, options: Namespace) -> Clustering:
@@ -138,21 +220,26 @@ def _mixture(X: Any, options: Namespace) -> Clustering:
 def _dbscan(X: Any, options: Namespace) -> Clustering:
     arguments: dict[str, Any] = {"metric": _metric(options), "progress": sys.stderr.isatty()}
     eps, least, choice = options.eps, options.min_samples or _MIN_SAMPLES, ""
-    if eps is None:
+    if isinstance(X, Graph):
+        if eps is None or eps >= X.absent:
+            raise ValueError("With pairs left out, dbscan needs an --eps below their distance.")
+        X = X.known
+    if eps is not None:
+        eps /= _unit(options)
+    else:
         curve = fl.k_distances(X, least, **arguments)
         eps = curve[np.argmax(np.linspace(curve[0], curve[-1], len(curve)) - curve)]
         if not 0 < eps < np.inf:
             raise ValueError("The neighbour distances have no knee to take eps from. Pass --eps.")
-        choice = f"--eps {eps:.4g}, from the knee of the neighbour distances"
+        choice = f"--eps {eps * _unit(options):.4g}, from the knee of the neighbour distances"
     return Clustering(fl.dbscan(X, eps, least, **arguments).labels, choice)
 
 
 METHOD_OPTIONS = ("k", "height", "newick", "metric", "eps", "min_samples", "standardize")
 _TREE = ("k", "height", "newick", "metric", "standardize")
-_LINKAGES = ("ward", "single", "complete", "average", "weighted", "centroid", "median")
 
 METHODS = {
-    **dict.fromkeys(_LINKAGES, Method(_agglomerative, _TREE)),
+    **{name: Method(_agglomerative, _TREE, name in LINKAGES[1:5] and False) for name in LINKAGES},
     "divisive": Method(_divisive, _TREE),
     "diana": Method(_divisive, _TREE),
     "kmeans": Method(_partition, ("k", "metric", "standardize")),

@@ -1,23 +1,47 @@
-"""Numbers as people write them: with either decimal mark, thousands, currencies and percents."""
+"""Numbers as people write them: either decimal mark, thousands, currencies, percents and flags."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fastlinkage._cli._table import Cells, Table, is_text, matches, shown
+from fastlinkage._cli._cells import (
+    Cells,
+    as_text,
+    is_mixed,
+    is_real,
+    is_text,
+    matches,
+    part,
+    sample,
+    text_at,
+    written_text,
+)
+from fastlinkage._cli._table import Table, shown
 
-_SAMPLED_CELLS = 500
+Values = NDArray[np.float64]
 
 # A spreadsheet's errors, such as #N/A and #DIV/0!, but not a heading such as #hits.
 _ERRORS = r"#n/[a-z]|#n[av]|#[a-z/0]+[!?]"
-MISSING = rf"(?i)^\s*(|na|n/a|n\.a\.|nan|null|none|nil|<na>|{_ERRORS}|[-–—?.]|--)\s*$"
+# Eurostat's colon may carry flags. The World Bank and the OECD write two points.
+_OFFICES = r":( ?[a-z]{1,3})?( ?@[a-z])?|\.{2,3}|…|\(na\)"
+_MISSING = rf"|na|n/a|n\.[ad]\.|nan|null|\\N|none|nil|<na>|{_ERRORS}|{_OFFICES}|[-–—?.]|--"
+MISSING = rf"(?i)^\s*({_MISSING})\s*$"
+# Among numbers, these also mark a value that was withheld. Elsewhere they may be names or answers.
+GAP = rf"^\s*((?i:{_MISSING})|[xX/]|\*{{1,3}}|\([DSXZ]\)|\[[cuwxz]\])\s*$"
+_USUAL_GAPS = ["", "NA", "N/A", "NULL", "null", "?", "-", ".", "..", ":"]
+# After a number, these say that it is provisional, estimated, a break in the series and so on.
+_LETTERS = "(?:[cfinrsz]|b?d?e?p?u?)"
+_FLAGGED = rf"([0-9%])(?: +{_LETTERS}| ?[(\[]{_LETTERS}[)\]]| ?[*†‡]+)$"
+# Flags that are units too.
+_UNITS = r"[0-9] +(?:[ds]|bp)\s*$"
 # Applied in order, after NFKC, to leave a sign, digits, marks and perhaps a percent sign.
 _REWRITES = (
     (r"[−–]", "-"),
@@ -37,76 +61,98 @@ def _pattern(decimal: str, group: str) -> str:
 
 _PATTERNS = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
 _EITHER = re.compile("|".join(_PATTERNS.values()))
+_DIGIT = re.compile("[0-9]")
 
 
 def is_missing(cell: str) -> bool:
     return re.match(MISSING, cell) is not None
 
 
+def is_gap(cell: str) -> bool:
+    return re.match(GAP, cell) is not None
+
+
 def is_number(cell: str) -> bool:
     if _EITHER.match(cell):
         return True
-    cell = unicodedata.normalize("NFKC", cell)
+    if not _DIGIT.search(cell := unicodedata.normalize("NFKC", cell)):
+        return False
     for pattern, replacement in _REWRITES:
         cell = re.sub(pattern, replacement, cell)
     return _EITHER.match(cell) is not None
 
 
+def is_value(cell: str) -> bool:
+    """A number, with or without a flag."""
+    return is_number(cell) or is_number(re.sub(_FLAGGED, r"\1", cell.strip()))
+
+
 def _plain(cells: Cells) -> Cells:
-    cells = pc.utf8_normalize(cells, "NFKC")
-    for pattern, replacement in _REWRITES:
+    cells = pc.utf8_trim_whitespace(pc.utf8_normalize(cells, "NFKC"))
+    for pattern, replacement in ((_FLAGGED, r"\1"), *_REWRITES):
         cells = pc.replace_substring_regex(cells, pattern, replacement)
     return cells
 
 
-def sample(cells: Cells) -> Cells:
-    """Short runs from all over the column."""
-    if len(cells) <= _SAMPLED_CELLS:
-        return cells
-    starts = np.linspace(0, len(cells) - 25, _SAMPLED_CELLS // 25).astype(int)
-    parts = [part for start in starts for part in cells.slice(start, 25).chunks]
-    return pa.chunked_array([pa.concat_arrays(parts)])  # a pattern is compiled for each chunk
-
-
 def is_numeric(cells: Cells) -> bool:
     """Whether at least half of the cells that hold anything are numbers."""
-    if not is_text(cells):
-        kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
-        return any(is_kind(cells.type) for is_kind in kinds)
-    some = sample(cells)
-    if matches(some, MISSING).all():
-        some = sample(cells.filter(~matches(cells, MISSING)))
-    given = some.filter(~matches(some, MISSING))
-    return len(given) > 0 and bool(matches(_plain(given), _EITHER.pattern).mean() >= 0.5)
+    if not is_text(cells) and not is_mixed(cells):
+        return is_real(cells.type) and not pc.all(cells.is_null(nan_is_null=True)).as_py()
+    some = as_text(sample(cells))
+    if (values := _bare(some, ".")) is not None and np.isfinite(values).any():
+        return True
+    if matches(some, GAP).all():
+        some = sample((text := as_text(cells)).filter(~matches(text, GAP)))
+    given = some.filter(~matches(some, GAP))
+    if not len(given) or matches(given, _UNITS).all():
+        return False
+    return bool(matches(_plain(given), _EITHER.pattern).mean() >= 0.5)
+
+
+def read_numbers(
+    table: Table, columns: Iterable[int], decimal: str | None
+) -> tuple[dict[int, Values], list[str]]:
+    """Each column's values, with NaN for a cell that is not a number, and notes on the reading."""
+    columns = list(columns)
+    marks, notes = (dict.fromkeys(columns, decimal), []) if decimal else _marks(table, columns)
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        read = list(pool.map(lambda k: _floats(table.columns[k], marks[k]), columns))
+    if flagged := next((cell for _, cell in read if cell), None):
+        notes.append(f"flags after numbers ignored, as in {shown(flagged)}")
+    return {k: values for k, (values, _) in zip(columns, read, strict=True)}, notes
 
 
 def _evident_mark(cells: Cells) -> str | None:
     """The decimal mark under which more cells are numbers."""
+    if _bare(cells, ".") is not None:
+        has_point = pc.match_substring(cells, ".")
+        could_group = pc.match_substring_regex(cells, r"^\s*[+-]?[1-9][0-9]{0,2}\.[0-9]{3}\s*$")
+        return "." if pc.any(pc.and_not(has_point, could_group)).as_py() else None
     plain = _plain(cells)
     points, commas = (int(matches(plain, pattern).sum()) for pattern in _PATTERNS.values())
     return None if points == commas else "." if points > commas else ","
 
 
-def decimal_marks(table: Table, columns: Iterable[int]) -> tuple[dict[int, str], list[str]]:
+def _marks(table: Table, columns: list[int]) -> tuple[dict[int, str], list[str]]:
     """Each column's decimal mark, and notes on the choice.
 
     A column of cells such as 1,234 follows the other columns, and then the delimiter.
     """
     marks, evident, unclear = dict.fromkeys(columns, "."), set(), {}
     for k in marks:
-        if not is_text(cells := table.columns[k]):
+        if (cells := written_text(table.columns[k])) is None:
             continue
         mark = _evident_mark(sample(cells))
-        if mark is None and (marked := np.flatnonzero(matches(cells, "[.,]"))).size:
+        if mark is None and (marked := np.flatnonzero(matches(cells, "[0-9][.,]|[.,][0-9]"))).size:
             mark = _evident_mark(cells.take(marked))
-            if mark is None and is_number(cells[int(marked[0])].as_py()):
+            if mark is None and is_value(text_at(cells, int(marked[0]))):
                 unclear[k] = int(marked[0])
         if mark is not None:
             marks[k] = mark
             evident.add(mark)
     notes = []
     for k, row in unclear.items():
-        text = table.columns[k][row].as_py().strip()
+        text = text_at(table.columns[k], row)
         written = "," if "," in text else "."
         if len(evident) == 1:
             (marks[k],) = evident
@@ -125,43 +171,61 @@ def decimal_marks(table: Table, columns: Iterable[int]) -> tuple[dict[int, str],
     return marks, notes or ["decimal commas"] * ("," in marks.values())
 
 
-def to_floats(cells: Cells, mark: str) -> NDArray[np.float64]:
-    """The values, with NaN for a cell that is not a number."""
-    if not is_text(cells):
-        return np.asarray(cells.cast(pa.float64(), safe=False), dtype=np.float64)
-    try:
-        _cast_bare(sample(cells), mark)  # a cast that fails is slow
-        return _cast_bare(cells, mark)
-    except pa.ArrowInvalid:
-        plain = _plain(cells)
+def _floats(cells: Cells, mark: str) -> tuple[Values, str | None]:
+    """The values, and a cell that has a flag if there is one."""
+    if is_real(cells.type) or pa.types.is_boolean(cells.type):
+        return np.asarray(cells.cast(pa.float64(), safe=False), dtype=np.float64), None
+    if is_mixed(cells):
+        values, flagged = np.full(len(cells), np.nan), None
+        for kind in ("text", "number", "boolean"):
+            if (some := part(cells, kind)) is not None:
+                more, flag = _floats(some, mark)
+                values, flagged = np.where(np.isnan(values), more, values), flagged or flag
+        return values, flagged
+    cells = as_text(cells)
+    # A cast that fails is slow, so a sample goes first.
+    if _bare(sample(cells), mark) is not None and (bare := _bare(cells, mark)) is not None:
+        return bare, None
+    plain = _plain(cells)
     plain = pc.if_else(pc.match_substring_regex(plain, _PATTERNS[mark]), plain, "nan")
     digits = pc.replace_substring_regex(plain, f"[{',' if mark == '.' else '.'} '’%]", "")
-    return _cast_bare(digits, mark) / np.where(matches(plain, "%"), 100.0, 1.0)
+    digits = _swapped(digits) if mark == "," else digits
+    values = np.asarray(digits.cast(pa.float64())) / np.where(matches(plain, "%"), 100.0, 1.0)
+    rows = np.flatnonzero(matches(pc.utf8_trim_whitespace(cells), _FLAGGED) & ~np.isnan(values))
+    return values, text_at(cells, int(rows[0])) if len(rows) else None
 
 
-def _cast_bare(cells: Cells, mark: str) -> NDArray[np.float64]:
-    """Numbers with nothing but padding about them."""
-    if mark == ",":
-        cells = pa.chunked_array([_swap_marks(chunk) for chunk in cells.chunks], cells.type)
+def _bare(cells: Cells, mark: str) -> Values | None:
+    """The values, if the cells are numbers and the usual gaps with nothing but padding."""
+    cells = _swapped(cells) if mark == "," else cells
     try:
         sample(cells).cast(pa.float64())
         return np.asarray(cells.cast(pa.float64()))
     except pa.ArrowInvalid:
-        return np.asarray(pc.ascii_trim_whitespace(cells).cast(pa.float64()))
+        cells = pc.ascii_trim_whitespace(cells)
+    try:
+        cells = pc.if_else(pc.is_in(cells, pa.array(_USUAL_GAPS)), "nan", cells)
+        return np.asarray(cells.cast(pa.float64()))
+    except pa.ArrowInvalid:
+        return None
 
 
-def _swap_marks(chunk: Cells) -> Cells:
+def _swapped(cells: Cells) -> Cells:
     """Commas for points and points for commas, on the bytes that the strings share."""
-    nulls, offsets, text = chunk.buffers()
-    swapped = pa.py_buffer(bytes(text or b"").translate(bytes.maketrans(b",.", b".,")))
-    return pa.Array.from_buffers(
-        chunk.type, len(chunk), [nulls, offsets, swapped], offset=chunk.offset
-    )
+
+    def swap(chunk: Cells) -> Cells:
+        nulls, offsets, text = chunk.buffers()
+        swapped = pa.py_buffer(bytes(text or b"").translate(bytes.maketrans(b",.", b".,")))
+        buffers = [nulls, offsets, swapped]
+        return pa.Array.from_buffers(chunk.type, len(chunk), buffers, offset=chunk.offset)
+
+    return pa.chunked_array([swap(chunk) for chunk in cells.chunks], cells.type)
 
 
 def sums_to_last(cells: Cells) -> bool:
     """Whether the last cell is the sum of the others, up to the rounding of a report."""
-    if not is_number(cells[-1].as_py()):
+    if not is_number(text_at(cells, len(cells) - 1)):
         return False
-    values = to_floats(cells, _evident_mark(sample(cells)) or ".")
-    return bool(values[-1] != 0 and np.isclose(values[:-1].sum(), values[-1], rtol=1e-2, atol=0))
+    text = written_text(cells)
+    values, _ = _floats(cells, (text is not None and _evident_mark(sample(text))) or ".")
+    return bool(values[-1] != 0 and np.isclose(np.nansum(values[:-1]), values[-1], 1e-2, 0))

@@ -2,30 +2,43 @@
 
 from __future__ import annotations
 
-import datetime
+import dataclasses
 import gzip
 import os
-import re
 import secrets
 import shutil
 import sys
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Container, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from fastlinkage._cli._columns import Selection
-from fastlinkage._cli._table import Cells, Table, as_text, is_text
-from fastlinkage._runtime._messages import optional_import
+from fastlinkage._cli._arguments import ENDINGS
+from fastlinkage._cli._cells import Cells, as_text, is_real
+from fastlinkage._cli._json import write_json
+from fastlinkage._cli._numbers import Values
+from fastlinkage._cli._parquet import write_parquet
+from fastlinkage._cli._table import Table
+from fastlinkage._cli._workbook import write_workbook
 
 Writer = Callable[[BinaryIO], object]
 
-_ROWS_AT_ONCE = 2**16
-_SHEET_ROWS, _SHEET_COLUMNS, _SHEET_CHARACTERS = 1_048_576, 16_384, 32_767
+# The formats that keep types, by their endings. Any other name gets delimited text.
+_TYPED: dict[str, Callable[[BinaryIO, Table], None]] = {
+    ".xlsx": write_workbook,
+    ".parquet": write_parquet,
+    ".jsonl": partial(write_json, as_lines=True),
+    ".ndjson": partial(write_json, as_lines=True),
+    ".json": partial(write_json, as_lines=False),
+}
+_UNWRITTEN = (".npy", ".npz", ".xls", ".xlsm", ".ods", ".arff", ".feather", ".h5")
+_CELLS_AT_ONCE, _LEAST_ROWS = 2**19, 256
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _SIGNED_NUMBER = r"^\s*[+-]?[$€£]?[0-9.,'’\pZ]*([eE][+-]?[0-9]+)?[%$€£]?\s*$"
 
@@ -40,11 +53,35 @@ def check_destinations(source: str, paths: Mapping[str, str | None]) -> None:
         if path.is_dir() or not (path.parent.is_dir() or Path(name).exists()):
             fault = "is a folder" if path.is_dir() else "is in a folder that does not exist"
             raise ValueError(f"{option} {name} {fault}.")
-        if option == "-o" and path.suffix.lower() in (".npy", ".xls"):
-            raise ValueError(f"-o cannot write {path.suffix}. Use .csv, .tsv, .xlsx or .parquet.")
-        if path in taken or (option != "-o" and path == Path(source).resolve()):
+        if option == "-o" and path.suffix.lower() in _UNWRITTEN:
+            raise ValueError(f"-o cannot write {path.suffix}. Use {ENDINGS}.")
+        if path in taken or (option != "-o" and _is_same_file(source, name)):
             raise ValueError(f"{option} {name} would overwrite {taken.get(path, 'the input')}.")
         taken[path] = f"the file of {option}"
+
+
+def _is_same_file(source: str, name: str) -> bool:
+    try:
+        read = os.fstat(sys.stdin.fileno()) if source == "-" else Path(source).stat()
+        return Path(name).is_file() and os.path.samestat(read, Path(name).stat())
+    except (OSError, ValueError):
+        return False
+
+
+def check_replacement(source: str, name: str, table: Table) -> None:
+    """Refuse to put the result in the input's place, if that would lose part of the input."""
+    if name == "-" or not _is_same_file(source, name):
+        return
+    is_same_format = _ending(name).replace(".ndjson", ".jsonl") == table.ending
+    if lost := table.other_content or (not is_same_format and "its format"):
+        raise ValueError(
+            f"-o {name} would replace the input, which would lose {lost}. Write another file."
+        )
+
+
+def _ending(name: str) -> str:
+    ending = Path(name.lower().removesuffix(".gz")).suffix
+    return ending if ending in _TYPED else ""
 
 
 def write_all(writers: Mapping[str, Writer]) -> None:
@@ -88,41 +125,90 @@ def result_name(table: Table) -> str:
     return next(name for name in names if name not in taken)
 
 
-def table_writer(name: str, table: Table, selection: Selection, labels: NDArray[Any]) -> Writer:
+def table_writer(name: str, table: Table, numbers: Mapping[int, Values], labels: Cells) -> Writer:
     """The table with its clusters, in the format that the name ends with."""
-    header = [*table.header, result_name(table)]
-    columns = [*table.columns, pa.chunked_array([labels])]
-    numbers = {}
-    if selection.values.dtype.kind == "f":
-        numbers = dict(zip(selection.used, selection.values.T, strict=True))
-    name = name.lower()
-    if name.endswith((".parquet", ".xlsx")):
+    header, columns = [*table.header, result_name(table)], [*table.columns, labels]
+    ending = _ending(name)
+    write: Writer
+    if ending:
         for k, values in numbers.items():
-            if is_text(columns[k]):
+            if not is_real(columns[k].type) and not pa.types.is_boolean(columns[k].type):
                 columns[k] = pa.chunked_array([pa.array(values, from_pandas=True)])
-        write = _write_parquet if name.endswith(".parquet") else _write_workbook
-        return lambda file: write(file, header, columns)
-
-    delimiter = table.delimiter if table.delimiter not in (None, " ") else ","
-    if name.removesuffix(".gz").endswith(".tsv"):
-        delimiter = "\t"
-    elif name.removesuffix(".gz").endswith(".csv") and delimiter != ";":
-        delimiter = ","
-
-    def write_text(file: BinaryIO | gzip.GzipFile) -> None:
-        file.write(_lines([_defused(pa.array([cell])) for cell in header], str(delimiter)))
-        for start in range(0, len(labels), _ROWS_AT_ONCE):
-            block = [as_text(cells.slice(start, _ROWS_AT_ONCE)) for cells in columns]
-            block = [
-                _defused(cells) if k not in numbers else cells for k, cells in enumerate(block)
-            ]
-            file.write(_lines([cells.combine_chunks() for cells in block], str(delimiter)))
+        header = header if ending == ".xlsx" else _distinct(header)
+        result = dataclasses.replace(table, header=header, columns=columns)
+        write = lambda file: _TYPED[ending](file, result)  # noqa: E731
+    else:
+        delimiter = _delimiter(name, table)
+        write = lambda file: _write_text(file, header, columns, delimiter, numbers)  # noqa: E731
 
     def write_gzip(file: BinaryIO) -> None:
-        with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
-            write_text(packed)
+        packed: Any = gzip.GzipFile("", "wb", 6, file, mtime=0)
+        with packed:
+            write(packed)
 
-    return write_gzip if name.endswith(".gz") else write_text
+    return write_gzip if name.lower().endswith(".gz") else write
+
+
+def _distinct(header: list[str]) -> list[str]:
+    """A repeated name gets a number, since readers of these formats find a column by its name."""
+    taken, counts = set(header), dict.fromkeys(header, 0)
+    names = []
+    for name in header:
+        counts[name] += 1
+        while counts[name] > 1 and f"{name}_{counts[name]}" in taken:
+            counts[name] += 1
+        names.append(name if counts[name] == 1 else f"{name}_{counts[name]}")
+    return names
+
+
+def _delimiter(name: str, table: Table) -> str:
+    delimiter = "," if table.delimiter is None or table.delimiter == " " else table.delimiter
+    name = name.lower().removesuffix(".gz")
+    if name.endswith(".tsv"):
+        return "\t"
+    return "," if name.endswith(".csv") and delimiter != ";" else delimiter
+
+
+def _write_text(
+    file: BinaryIO,
+    header: list[str],
+    columns: list[Cells],
+    delimiter: str,
+    numbers: Container[int],
+) -> None:
+    """Arrow's own writer would put quotes around every string. Threads spell the blocks of rows."""
+    step = max(_CELLS_AT_ONCE // len(columns), _LEAST_ROWS)
+
+    def spelled(column: int, start: int) -> Cells:
+        cells = columns[column].slice(start, step)
+        text = as_text(cells).combine_chunks()
+        if is_real(cells.type) and delimiter not in "+-.":
+            return text
+        is_safe = column in numbers or pa.types.is_temporal(cells.type)
+        return _quoted(text if is_safe else _defused(text), delimiter)
+
+    def lines(start: int) -> Any:
+        block = [spelled(column, start) for column in range(len(columns))]
+        block[-1] = pc.binary_join_element_wise(block[-1], "\n", "")
+        return _characters(pc.binary_join_element_wise(*block, delimiter))
+
+    names = _quoted(_defused(pa.array(header, pa.string())), delimiter)
+    file.write(f"{delimiter.join(names.to_pylist())}\n".encode())
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        waiting: deque[Future[Any]] = deque()
+        for start in range(0, len(columns[0]), step):
+            waiting.append(pool.submit(lines, start))
+            if len(waiting) > pa.cpu_count():
+                file.write(waiting.popleft().result())
+        for block in waiting:
+            file.write(block.result())
+
+
+def _characters(strings: Any) -> Any:
+    """The bytes of an array's strings, one after the other, without a copy."""
+    _, offsets, text = strings.buffers()
+    start, end = np.frombuffer(offsets, np.int32)[[strings.offset, strings.offset + len(strings)]]
+    return text[start:end] if end > start else b""
 
 
 def _where(is_chosen: Cells, cells: Cells, change: Callable[[Cells], Cells]) -> Cells:
@@ -131,65 +217,20 @@ def _where(is_chosen: Cells, cells: Cells, change: Callable[[Cells], Cells]) -> 
 
 def _defused(cells: Cells) -> Cells:
     """An apostrophe before whatever a spreadsheet would run."""
-    is_formula = pc.and_not(
-        pc.match_substring_regex(cells, _FORMULA), pc.match_substring_regex(cells, _SIGNED_NUMBER)
-    )
+    is_formula = pc.match_substring_regex(cells, _FORMULA)
+    if pc.any(is_formula).as_py():
+        is_formula = pc.and_not(is_formula, pc.match_substring_regex(cells, _SIGNED_NUMBER))
     return _where(is_formula, cells, lambda text: pc.binary_join_element_wise("'", text, ""))
 
 
-def _lines(columns: list[Cells], delimiter: str) -> bytes:
-    """Arrow's own writer would put quotes around every string."""
+def _quoted(cells: Cells, delimiter: str) -> Cells:
+    def quote(text: Cells) -> Cells:
+        return pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
 
-    def quoted(cells: Cells) -> Cells:
-        return pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
-
-    special = rf'["\r\n\x{{{ord(delimiter):x}}}]'
-    columns = [_where(pc.match_substring_regex(c, special), c, quoted) for c in columns]
-    return ("\n".join(pc.binary_join_element_wise(*columns, delimiter).to_pylist()) + "\n").encode()
-
-
-def _write_parquet(file: BinaryIO, header: list[str], columns: list[Cells]) -> None:
-    from pyarrow import parquet
-
-    parquet.write_table(pa.table(columns, names=header), file)
-
-
-def _write_workbook(file: BinaryIO, header: list[str], columns: list[Cells]) -> None:
-    openpyxl = optional_import("openpyxl", "cli", "Writing xlsx")
-    columns = [c if pa.types.is_floating(c.type) else as_text(c) for c in columns]
-    texts = [cells for cells in (*columns, pa.array(header)) if is_text(cells)]
-    if len(columns[0]) >= _SHEET_ROWS or len(columns) > _SHEET_COLUMNS:
-        raise ValueError("The table is larger than a sheet can be. Write .csv or .parquet.")
-    for cells in texts:
-        is_long = pc.max(pc.utf8_length(cells)).as_py() > _SHEET_CHARACTERS
-        if is_long or np.any(pc.match_substring_regex(cells, r"[\x00-\x08\x0b\x0c\x0e-\x1f]")):
-            raise ValueError(
-                "A cell has control characters or more text than xlsx allows. Write .csv instead."
-            )
-    book = openpyxl.Workbook(write_only=True)
-    sheet = book.create_sheet("clusters")
-
-    def cell(value: object) -> object:
-        if not isinstance(value, str) or not isinstance(value := _sheet_value(value), str):
-            return value
-        text = openpyxl.cell.WriteOnlyCell(sheet, value)
-        text.data_type = "s"  # never a formula
-        return text
-
-    sheet.append([cell(name) for name in header])
-    for row in zip(*(cells.to_pylist() for cells in columns), strict=True):
-        sheet.append([cell(value) for value in row])
-    book.save(file)
-
-
-def _sheet_value(text: str) -> object:
-    """A number or a date, if that prints as the very same text."""
-    try:
-        if re.fullmatch(r"\d{4}-\d\d-\d\d", text) and text >= "1900-03":
-            return datetime.date.fromisoformat(text)
-        if len(text) <= 15 and re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", text):
-            number = float(text) if "." in text else int(text)
-            return number if str(number) == text else text
-    except ValueError:
-        pass
-    return text or None
+    # Most columns have none of these in any cell, which the bytes that they share show at once.
+    text = bytes(_characters(cells))
+    if not any(mark.encode() in text for mark in ('"', "\r", "\n", delimiter)):
+        return cells
+    return _where(
+        pc.match_substring_regex(cells, rf'["\r\n\x{{{ord(delimiter):x}}}]'), cells, quote
+    )

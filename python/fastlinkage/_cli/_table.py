@@ -3,18 +3,48 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any, TypeAlias
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-# A pyarrow.ChunkedArray. Text files and workbooks give strings, and Parquet gives any type.
-Cells: TypeAlias = Any
+from fastlinkage._cli._cells import Cells, text_at
 
+# What a cell counts toward the limit, at the least.
+BYTES_PER_CELL = 8
 _SHOWN_CHARACTERS = 40
+
+
+@dataclasses.dataclass(frozen=True)
+class Form:
+    """What the user has settled about a file. None is to be found out."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    header_line: int | None = None  # 0 if there is no header
+    sheet: str | None = None
+    # A row of distances may look like a header or a title, and a triangle has rows of any length.
+    holds_distances: bool = False
+
+
+class Limit(NamedTuple):
+    """The most that a table may hold once it is decoded. Readers ask before they build."""
+
+    n_bytes: int
+
+    def require(self, n_bytes: int) -> None:
+        if n_bytes > self.n_bytes:
+            raise TooLargeError(
+                f"The input holds more than {self.n_bytes / 1e9:g} GB of data once it is decoded, "
+                f"which is the command's limit. Pass a sample of the rows, or fewer columns."
+            )
+
+
+class TooLargeError(ValueError):
+    pass
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,10 +55,19 @@ class Table:
     place: Callable[[int], str]
     # How the file was read, for the summary.
     notes: list[str]
-    # None unless the file was text.
+    has_header: bool = True
+    # The ending under which the command writes the file's own format, or "" for delimited text.
+    ending: str = ""
+    # None unless the file was delimited text.
     delimiter: str | None = None
-    # A bare array holds measurements alone, so no column is taken for row numbers.
-    is_array: bool = False
+    # What the file holds besides this table, and would lose if the result replaced it.
+    other_content: str | None = None
+    # The columns side by side, if the file was a bare array, which holds measurements alone.
+    array: NDArray[Any] | None = None
+    # The columns that the file declares to be the names of its rows.
+    index: tuple[int, ...] = ()
+    # Parquet's own, from which pandas restores its index and its types.
+    metadata: dict[bytes, bytes] | None = None
 
     @property
     def n_rows(self) -> int:
@@ -41,6 +80,14 @@ class Table:
         """A place, in the words of every error."""
         return f"{self.place(row)}, column {column + 1} ({shown(self.name(column))})"
 
+    def entry(self, row: int, column: int) -> str:
+        """A cell's text, and its place."""
+        return f"{shown(text_at(self.columns[column], row))} at {self.cell(row, column)}"
+
+    def noting(self, *notes: str) -> Table:
+        """With these notes before the others."""
+        return dataclasses.replace(self, notes=[*notes, *self.notes])
+
     def where(self, keep: NDArray[np.bool_], note: str) -> Table:
         rows = np.flatnonzero(keep)
         return dataclasses.replace(
@@ -48,29 +95,28 @@ class Table:
             columns=[cells.filter(keep) for cells in self.columns],
             place=lambda row: self.place(int(rows[row])),
             notes=[*self.notes, note],
+            array=None if self.array is None else self.array[keep],
         )
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Libraries raise errors of many types on a damaged file, and warn of what we never use."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (MemoryError, TooLargeError):
+        raise
+    except Exception as error:
+        raise ValueError(f"The file cannot be read as {kind}: {error}") from error
 
 
 def numbered_header(width: int) -> list[str]:
     return [f"column{k + 1}" for k in range(width)]
 
 
-def is_text(cells: Cells) -> bool:
-    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
-
-
-def as_text(cells: Cells) -> Cells:
-    """Strings, with nothing for a null."""
-    try:
-        text = cells.cast(pa.string())
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, structs and raw bytes
-        values = [None if value is None else str(value) for value in cells.to_pylist()]
-        text = pa.chunked_array([values], pa.string())
-    return pc.fill_null(text, "") if text.null_count else text
-
-
-def matches(cells: Cells, pattern: str) -> NDArray[np.bool_]:
-    return np.array(pc.match_substring_regex(cells, pattern), dtype=bool)
+def numbered_row(row: int) -> str:
+    return f"row {row + 1}"
 
 
 def shown(text: str) -> str:
@@ -80,3 +126,7 @@ def shown(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(items: list[str], most: int = 20) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" * (len(items) > most))
