@@ -77,10 +77,10 @@ def read_vectors(table: Table, column: int) -> NDArray[Any]:
     lengths = _lengths(lists)
     width = int(np.bincount(lengths[lengths > 0]).argmax())
     if (odd := np.flatnonzero((lengths > 0) & (lengths != width))).size:
+        row = int(odd[0])
         raise ValueError(
-            f"The vector at {table.cell(int(odd[0]), column)} has "
-            f"{counted(int(lengths[odd[0]]), 'number')}, but most have {width:,}. Correct it, or leave "
-            f"the column out with --exclude."
+            f"The vector at {table.cell(row, column)} has {counted(int(lengths[row]), 'number')}, "
+            f"but most have {width:,}. Correct it, or leave the column out with --exclude."
         )
     items = pc.list_flatten(lists)
     try:
