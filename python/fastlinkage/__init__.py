@@ -47,6 +47,7 @@ if TYPE_CHECKING:
     from fastlinkage._batch import batch
     from fastlinkage._choose_k import ChooseKResult, choose_k
     from fastlinkage._density._dbscan import DBSCANResult, dbscan, k_distances
+    from fastlinkage._density._hdbscan import HDBSCANResult, hdbscan
     from fastlinkage._hierarchy._dendrogram import dendrogram
     from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
     from fastlinkage._hierarchy._flat import fclusterdata
@@ -77,6 +78,7 @@ __all__ = [
     "DivisiveResult",
     "EvidenceAccumulationResult",
     "GaussianMixtureResult",
+    "HDBSCANResult",
     "KMHResult",
     "KMeansResult",
     "KMedoidsResult",
@@ -101,6 +103,7 @@ __all__ = [
     "fclusterdata",
     "from_mlab_linkage",
     "gaussian_mixture",
+    "hdbscan",
     "inconsistent",
     "is_isomorphic",
     "is_monotonic",
@@ -160,6 +163,7 @@ _NAMES_BY_MODULE = {
     "_mixture._gaussian": ("GaussianMixtureResult", "gaussian_mixture"),
     "_mixture._latent": ("LatentClassResult", "latent_class"),
     "_density._dbscan": ("DBSCANResult", "dbscan", "k_distances"),
+    "_density._hdbscan": ("HDBSCANResult", "hdbscan"),
     "_partition._kmeans": ("KMeansResult", "kmeans"),
     "_partition._kmedoids": ("KMedoidsResult", "kmedoids"),
 }

@@ -186,6 +186,16 @@ def dbscan_predict(
     fitted_rows: int,
     out: NDArray[np.int64],
 ) -> None: ...
+def hdbscan(call: Call, data: Data, settings: tuple[Any, ...]) -> dict[str, Any]: ...
+def hdbscan_attach(
+    call: Call,
+    x: Floats,
+    kept: Floats,
+    metric: Metric,
+    core_distances: NDArray[np.float64],
+    min_samples: int,
+    alpha: float,
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]: ...
 def k_distances(call: Call, data: Data, k: int, out: NDArray[np.float64]) -> None: ...
 
 # kmedoids

@@ -21,8 +21,9 @@ impl Nearest {
 
     #[inline]
     pub fn offer(&mut self, space: &Space<'_, f64>, row: u32, key: f64) {
-        let place = |row: u32| (space.row(row as usize), row);
-        if key < self.key || (key == self.key && (self.row == NONE || place(row) < place(self.row)))
+        if key < self.key
+            || (key == self.key
+                && (self.row == NONE || space.precedes(row as usize, self.row as usize)))
         {
             *self = Self { key, row };
         }

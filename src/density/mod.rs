@@ -8,7 +8,9 @@ mod by_grid;
 mod by_search;
 mod components;
 mod grid;
+pub mod hdbscan;
 mod k_distances;
+mod nearest;
 mod search;
 
 pub use border::predict;

@@ -5,7 +5,7 @@
 //! operations, so a pair is within reach or not whoever asks, and on every machine.
 
 use crate::distance::{PANEL, Panels, SCIPY_ROWS, Space};
-use crate::neighbors::{Index, Query, Sites};
+use crate::neighbors::{Index, Neighbor, Query, Sites};
 use crate::runtime::{Buffer, Context, Lanes, Result, Simd, dispatch, with_capacity};
 
 /// The limit with which a visitor ends its query.
@@ -25,6 +25,8 @@ pub enum Want {
     Links,
     /// Exact keys, under a limit that falls.
     Nearest,
+    /// The keys that the index computes, which are a rounding off, under a limit that falls.
+    Closest,
 }
 
 /// `visit(q, row, key)` returns the greatest key that query number `q` still wants.
@@ -53,16 +55,37 @@ impl<'a> Search<'a> {
 
     /// A search among `rows`, which ascend.
     pub fn new(ctx: Context<'_>, space: &'a Space<'a, f64>, rows: Vec<u32>) -> Result<Self> {
-        let floor = space.euclidean_floor().filter(|_| Index::is_tree_for(space.width()));
-        let is_indexed = space.len() > SCIPY_ROWS && (space.is_euclidean() || floor.is_some());
-        let structure = if is_indexed {
-            Structure::Indexed(Index::new(ctx, sites(space), rows)?, floor)
+        let structure = if is_indexed(space) {
+            Structure::Indexed(Index::new(ctx, sites(space), rows)?, space.euclidean_floor())
         } else {
             let mut groups = with_capacity(rows.len())?;
             groups.extend(rows.iter().map(|&row| f64::from(row)));
             Structure::Swept(space.pack(ctx, rows.len(), |at| rows[at] as usize)?, rows, groups)
         };
         Ok(Self { space, structure, groups: super::rows_in(0..space.len())? })
+    }
+
+    /// A search among all the rows, after putting them in the order in which they are fastest to
+    /// ask about. Also returns their old numbers.
+    pub fn renumbered(ctx: Context<'_>, space: &'a mut Space<'_, f64>) -> Result<(Self, Vec<u32>)> {
+        let rows = super::rows_in(0..space.len())?;
+        if !is_indexed(space) {
+            return Ok((Self::new(ctx, space, super::rows_in(0..space.len())?)?, rows));
+        }
+        let mut index = Index::of_all(ctx, sites(space))?;
+        let originals = index.renumber(ctx)?;
+        space.reorder(ctx, &originals)?;
+        let structure = Structure::Indexed(index, space.euclidean_floor());
+        Ok((Self { space, structure, groups: rows }, originals))
+    }
+
+    /// The `K` nearest to each row of a renumbered search, if an index can find them all at once.
+    pub fn nearest_to_all<const K: usize>(
+        &self,
+        ctx: Context<'_>,
+    ) -> Result<Option<Vec<Neighbor>>> {
+        let Structure::Indexed(index, None) = &self.structure else { return Ok(None) };
+        index.nearest_to_all::<K>(ctx, sites(self.space)).map(Some)
     }
 
     fn order(&self) -> &[u32] {
@@ -79,7 +102,7 @@ impl<'a> Search<'a> {
         Ok(rows)
     }
 
-    fn is_tree(&self) -> bool {
+    pub fn is_tree(&self) -> bool {
         matches!(self.structure, Structure::Indexed(..)) && Index::is_tree_for(self.space.width())
     }
 
@@ -118,6 +141,22 @@ impl<'a> Search<'a> {
         if self.is_tree() { 4 } else { 16 + self.order().len() / 256 }
     }
 
+    /// How many queries to pass to one visit.
+    pub fn batch(&self) -> usize {
+        match &self.structure {
+            Structure::Indexed(index, _) => index.batch(),
+            Structure::Swept(..) => SWEPT_QUERIES,
+        }
+    }
+
+    /// Operations for one query, roughly.
+    pub fn cost(&self) -> usize {
+        match &self.structure {
+            Structure::Indexed(index, _) => index.cost(),
+            Structure::Swept(panels, ..) => panels.len() * self.space.cost(),
+        }
+    }
+
     /// Runs `task` on batches of `rows` and their places in `out`, and advances by each row.
     pub fn in_batches<T: Send>(
         &self,
@@ -126,10 +165,7 @@ impl<'a> Search<'a> {
         out: &mut [T],
         task: Task<'_, T>,
     ) -> Result<()> {
-        let (batch, cost) = match &self.structure {
-            Structure::Indexed(index, _) => (index.batch(), index.cost()),
-            Structure::Swept(panels, ..) => (SWEPT_QUERIES, panels.len() * self.space.cost()),
-        };
+        let (batch, cost) = (self.batch(), self.cost());
         let batches = rows.chunks(batch).zip(out.chunks_mut(batch));
         ctx.for_work(rows.len().saturating_mul(cost)).for_items(batches, |(rows, out)| {
             ctx.advance(rows.len());
@@ -155,6 +191,11 @@ impl<'a> Search<'a> {
     }
 }
 
+fn is_indexed(space: &Space<'_, f64>) -> bool {
+    let is_bounded = space.euclidean_floor().is_some() && Index::is_tree_for(space.width());
+    space.len() > SCIPY_ROWS && (space.is_euclidean() || is_bounded)
+}
+
 fn sites<'s>(space: &'s Space<'_, f64>) -> Sites<'s> {
     Sites::plain(space.values(), space.width())
 }
@@ -174,13 +215,15 @@ impl Batch<'_, '_> {
         let query =
             |&row: &u32| Query { group: groups[row as usize], ..Query::at(sites.point(row)) };
         let queries: Vec<_> = self.queries.iter().map(query).collect();
+        let want = self.want;
         // The squared radius of the Euclidean ball that holds every key up to a limit.
         let ball = |limit: f64| match floor {
             _ if limit < 0.0 => 0.0,
             Some(floor) => (limit / floor).powi(2) * (1.0 + MARGIN) + f64::MIN_POSITIVE,
+            None if want == Want::Closest => limit.next_up(),
             None => limit * (1.0 + MARGIN) + f64::MIN_POSITIVE,
         };
-        let (radius, want, mut visits) = (ball(self.limits[0]), self.want, 0);
+        let (radius, mut visits) = (ball(self.limits[0]), 0);
         let mut single = Panels::zeroed(1, if floor.is_some() { space.width() } else { 0 })?;
         let mut keys = [0.0; PANEL];
         let mut confirm = |q: usize, row: u32, mut key: f64| {
@@ -189,7 +232,9 @@ impl Batch<'_, '_> {
                 single.set(0, sites.point(row));
                 space.keys(&[point], &single, 0..1, &mut keys);
                 key = keys[0];
-            } else if want == Want::Nearest || key >= *limit * (1.0 - MARGIN) {
+            } else if want == Want::Nearest
+                || (want != Want::Closest && key >= *limit * (1.0 - MARGIN))
+            {
                 key = point
                     .iter()
                     .zip(sites.point(row))
@@ -205,7 +250,7 @@ impl Batch<'_, '_> {
             ball(self.limits[q])
         };
         // Under another norm the ball's rim is of no use, so its middle comes first.
-        if want == Want::Nearest || floor.is_some() {
+        if matches!(want, Want::Nearest | Want::Closest) || floor.is_some() {
             index.nearest_first(ctx, sites, &queries, radius, &mut confirm)?;
         } else {
             index.within(ctx, sites, &queries, radius, &mut |q, row, key| {

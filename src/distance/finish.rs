@@ -1,5 +1,6 @@
 //! The last step from a key to its distance.
 
+use super::sphere;
 use crate::runtime::{Lanes, Real, Simd, dispatch, for_vectors, times_power_of_two};
 
 /// The power of two that `Finish::Shrink` divides by. It leaves room for a sum over all pairs.
@@ -15,6 +16,8 @@ pub enum Finish {
     RoundedRoot,
     Half,
     Shrink,
+    /// From a squared chord of the unit sphere to its angle.
+    Arc,
 }
 
 impl Finish {
@@ -25,6 +28,18 @@ impl Finish {
             Self::Root | Self::RoundedRoot => key.sqrt(),
             Self::Half => key / 2.0,
             Self::Shrink => times_power_of_two(key, -SHRINKAGE),
+            Self::Arc => sphere::arc(Lanes::splat(pulp::Scalar::new(), key)).sum(),
+        }
+    }
+
+    /// The key for a distance, up to rounding.
+    pub fn undo(self, distance: f64) -> f64 {
+        match self {
+            Self::Same => distance,
+            Self::Root | Self::RoundedRoot => distance * distance,
+            Self::Half => distance * 2.0,
+            Self::Shrink => times_power_of_two(distance, SHRINKAGE),
+            Self::Arc => sphere::squared_chord(distance),
         }
     }
 
@@ -56,6 +71,7 @@ impl Finish {
             let distance = match self {
                 Self::Root => Lanes::fast_roots([key])[0],
                 Self::RoundedRoot => key.sqrt(),
+                Self::Arc => sphere::arc(key),
                 _ => key * factor,
             };
             distance.store(&mut out[span()]);

@@ -6,6 +6,9 @@ use std::sync::Arc;
 use super::PANEL;
 use super::counts::Counts;
 use super::edits::Strings;
+use super::gower::Gower;
+use super::sparse::SparseKernel;
+use super::sphere::Places;
 use super::tile::{Squares, TILE_ROWS, Term, Tile, absolute_distances, squared_distances};
 use crate::runtime::{Lanes, Real, Simd, dispatch};
 
@@ -38,19 +41,36 @@ pub enum Formula<'a, T> {
     Counts(Counts<T>),
     /// Squares over the columns where neither row has NaN, scaled up to all the columns.
     SharedSquares,
+    Haversine,
+    Gower(Gower<T>),
     Lookup(&'a dyn Lookup),
     Edits(Arc<Strings<'a>>),
+    Sparse(Arc<SparseKernel>),
+}
+
+/// Fills a tile by a function of the SIMD level, one row, one panel and their part of the output.
+macro_rules! by_panels {
+    ($tile:ident, $($fill:tt)+) => {
+        dispatch!(simd => {
+            for (row, out) in $tile.rows.iter().zip($tile.out.chunks_mut($tile.stride.max(1))) {
+                for (at, start) in $tile.points.clone().enumerate().step_by(PANEL) {
+                    $($fill)+(simd, row, $tile.panels.panel_of(start), &mut out[at..at + PANEL]);
+                }
+            }
+        })
+    };
 }
 
 impl<T: Real> Formula<'_, T> {
     /// Operations for one pair of rows of this width, roughly.
     pub fn cost(&self, width: usize) -> usize {
         4 + match self {
-            Self::Power(_) | Self::JensenShannon => 24 * width,
+            Self::Power(_) | Self::JensenShannon | Self::Haversine => 24 * width,
             Self::Canberra(_) => 8 * width,
             Self::Lookup(lookup) => lookup.cost(),
             Self::Edits(strings) => strings.cost(),
-            Self::SharedSquares => 3 * width,
+            Self::Sparse(kernel) => kernel.cost(),
+            Self::SharedSquares | Self::Gower(_) => 3 * width,
             _ => width,
         }
     }
@@ -65,6 +85,10 @@ impl<T: Real> Formula<'_, T> {
             Self::Largest => tile.sum(Largest),
             Self::Lookup(lookup) => look_up(*lookup, &mut tile),
             Self::Edits(strings) => look_up(&**strings, &mut tile),
+            Self::Sparse(kernel) => kernel.fill(&mut tile),
+            Self::Counts(counts) => by_panels!(tile, counts.fill),
+            Self::Haversine => by_panels!(tile, Places::fill),
+            Self::Gower(gower) => by_panels!(tile, gower.fill),
             _ => dispatch!(simd => self.fill_by_vectors(simd, &mut tile)),
         }
     }
@@ -77,10 +101,6 @@ impl<T: Real> Formula<'_, T> {
             for (at, start) in tile.points.clone().enumerate().step_by(PANEL) {
                 let panel = tile.panels.panel_of(start);
                 let out = &mut out[at..at + PANEL];
-                if let Self::Counts(counts) = self {
-                    counts.fill(simd, row, panel, out);
-                    continue;
-                }
                 for lane in (0..PANEL.min(tile.points.end - start)).step_by(Lanes::<S, T>::COUNT) {
                     let pair = Pair { simd, row, panel, lane };
                     let keys = match self {

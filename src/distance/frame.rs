@@ -4,7 +4,7 @@
 //! rounded by it, as when all are within a factor of two, and all are scaled by one power of two.
 
 use super::Table;
-use crate::runtime::{Buffer, Context, Real, Result, binary_exponent, times_power_of_two};
+use crate::runtime::{Buffer, Context, Error, Real, Result, binary_exponent, times_power_of_two};
 
 /// Fewer rows than this are clustered on their differences, and are not searched for an offset.
 const OFFSET_ROWS: usize = 256;
@@ -130,6 +130,34 @@ fn offset_of_most(ctx: Context<'_>, tables: &[Table<'_>], k: usize) -> Result<f6
         }
     }
     Ok(offset)
+}
+
+/// Fails if scaling a huge value down has left two rows too small for their squared distance.
+/// `size` gives the greatest magnitude in a row.
+pub(super) fn require_squares<T: Real>(
+    ctx: Context<'_>,
+    tables: &[Table<'_>],
+    size: &dyn Fn(usize) -> f64,
+) -> Result<()> {
+    let least = times_power_of_two(1.0, T::FRACTION_BITS as i32 / 2 - T::EXPONENT_BIAS as i32 / 2);
+    let (mut largest, mut small_rows, mut vanishes) = ((0.0, 0), 0, false);
+    for i in 0..tables.iter().map(|table| table.rows).sum() {
+        ctx.check()?;
+        let size = size(i);
+        largest = if size > largest.0 { (size, i) } else { largest };
+        small_rows += usize::from(size < least);
+        vanishes |= 0.0 < size && size < least;
+    }
+    let places = tables.iter().flat_map(|t| (0..t.rows).map(|row| (t.argument, row)));
+    match places.skip(largest.1).find(|_| vanishes && small_rows > 1) {
+        Some((argument, row)) => Err(Error::Invalid(format!(
+            "In {argument}, row {row} is so much larger than some others that float{} cannot \
+                 hold both its squared distances and theirs. If it is a placeholder for a missing \
+                 or an infinite value, drop it or clip it.",
+            T::BITS
+        ))),
+        None => Ok(()),
+    }
 }
 
 pub(super) fn narrow<T: Real>(row: &[f64], out: &mut [T]) {

@@ -10,7 +10,11 @@ const TASK_PATTERNS: usize = 16;
 
 /// The frame of the values that are present, and whether any is missing. Fails on an infinity, and
 /// on two rows with no column in common: any two of one table, or else one from each table.
-pub(super) fn frame<T: Real>(ctx: Context<'_>, tables: &[Table<'_>]) -> Result<(Frame, bool)> {
+pub(super) fn frame<T: Real>(
+    ctx: Context<'_>,
+    tables: &[Table<'_>],
+    metric: &str,
+) -> Result<(Frame, bool)> {
     let d = tables[0].columns;
     let (mut low, mut high) = (vec![f64::INFINITY; d], vec![f64::NEG_INFINITY; d]);
     let (words, mut is_complete) = (d.div_ceil(64).max(1), vec![true; d]);
@@ -35,7 +39,7 @@ pub(super) fn frame<T: Real>(ctx: Context<'_>, tables: &[Table<'_>]) -> Result<(
         present.push(bits);
     }
     if !is_complete.contains(&true) {
-        require_overlap(ctx, tables, &present, words)?;
+        require_overlap(ctx, tables, &present, words, metric)?;
     }
     Ok((Frame::spanning::<T>(low, high), is_complete.contains(&false)))
 }
@@ -52,6 +56,7 @@ fn require_overlap(
     tables: &[Table<'_>],
     present: &[Vec<u64>],
     words: usize,
+    metric: &str,
 ) -> Result<()> {
     let (last, d) = (tables.len() - 1, tables[0].columns);
     let (firsts, mut seconds) = (patterns(&present[0], words), patterns(&present[last], words));
@@ -73,7 +78,7 @@ fn require_overlap(
         _ => format!("Row {i} of {a} and row {j} of {b}"),
     };
     Err(Error::Invalid(format!(
-        "{rows} have no column in common where neither is NaN, so they have no nan_euclidean \
+        "{rows} have no column in common where neither is NaN, so they have no {metric} \
          distance. Drop one of them, or fill in some of their values."
     )))
 }

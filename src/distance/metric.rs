@@ -1,7 +1,7 @@
 //! A metric as the caller names it, with its arguments. Python resolves aliases and defaults.
 
-use super::Text;
 use super::counts::Coefficient;
+use super::{Csr, Scales, Text};
 use crate::runtime::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,6 +22,8 @@ pub enum MetricKind {
     Boolean(Coefficient),
     NanEuclidean,
     Levenshtein,
+    Haversine,
+    Gower,
 }
 
 impl MetricKind {
@@ -41,6 +43,8 @@ impl MetricKind {
             ("jensenshannon", _) => Self::JensenShannon,
             ("nan_euclidean", _) => Self::NanEuclidean,
             ("levenshtein", _) => Self::Levenshtein,
+            ("haversine", _) => Self::Haversine,
+            ("gower", _) => Self::Gower,
             ("dice", _) => Self::Boolean(Coefficient::Dice),
             ("jaccard", _) => Self::Boolean(Coefficient::Jaccard),
             ("rogerstanimoto", _) => Self::Boolean(Coefficient::RogersTanimoto),
@@ -49,6 +53,11 @@ impl MetricKind {
             ("yule", _) => Self::Boolean(Coefficient::Yule),
             _ => return Err(Error::Invalid(format!("metric {name:?} is unknown."))),
         })
+    }
+
+    /// Whether its keys are squared Euclidean distances between the prepared rows.
+    pub fn has_euclidean_keys(self) -> bool {
+        matches!(self, Self::Euclidean | Self::Haversine) || self.is_quadratic()
     }
 
     /// Whether the distance is a squared Euclidean one, between rows that may be normalised first.
@@ -68,10 +77,22 @@ pub struct Metric<'a> {
     pub whitening: Option<&'a [f64]>,
     /// Levenshtein only: the strings. A table's one column holds their numbers.
     pub text: Option<Text<'a>>,
+    /// The rows themselves, if they are sparse. A table's one column holds their numbers.
+    pub sparse: Option<Csr<'a>>,
+    /// Gower only.
+    pub scales: Option<Scales<'a>>,
 }
 
 impl From<MetricKind> for Metric<'_> {
     fn from(kind: MetricKind) -> Self {
-        Self { kind, weights: None, deviations: None, whitening: None, text: None }
+        Self {
+            kind,
+            weights: None,
+            deviations: None,
+            whitening: None,
+            text: None,
+            sparse: None,
+            scales: None,
+        }
     }
 }

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::product::{FEW_ROWS, distances_of_few};
 use super::sweeper::wide_form;
 use super::{
-    Arithmetic, Metric, Panels, Space, Sweeper, Table, first_minimum, pair_count, row_start,
-    split_rows,
+    Arithmetic, Metric, MetricKind, Panels, Space, Sweeper, Table, first_minimum, pair_count,
+    row_start, split_rows,
 };
 use crate::runtime::{Context, Error, Real, Result};
 
@@ -15,10 +15,14 @@ const TASK_ROWS: usize = 64;
 const TASK_POINTS: usize = 2048;
 const ADVICE: &str = "pass dtype=float32, or fewer rows or columns at a time";
 
-/// SciPy's way applies weights after the differences are taken, where they cost no digits.
+/// SciPy's way applies weights and sines after the differences are taken, where they cost no digits.
 fn arithmetic(rows: usize, metric: Metric<'_>) -> Arithmetic {
     let is_weighted = metric.weights.or(metric.deviations).is_some() && metric.whitening.is_none();
-    if is_weighted { Arithmetic::AsScipy } else { Arithmetic::for_rows(rows) }
+    if is_weighted || metric.kind == MetricKind::Haversine {
+        Arithmetic::AsScipy
+    } else {
+        Arithmetic::for_rows(rows)
+    }
 }
 
 /// Runs `job` on the rows of the tables, of which those from `first_point` on are the points. A

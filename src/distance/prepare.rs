@@ -9,8 +9,11 @@ use super::counts::{Coefficient, Counts};
 use super::edits::Strings;
 use super::finish::Finish;
 use super::formula::Formula;
-use super::frame::{Convert, convert_rows, narrow};
+use super::frame::{Convert, convert_rows, narrow, require_squares};
+use super::gower::Gower;
 use super::space::{Rows, Undefined};
+use super::sparse::sparse_space;
+use super::sphere::{self, Chart, Places};
 use super::{Arithmetic, Frame, Metric, MetricKind, Space, Table, gaps};
 use crate::runtime::{Context, Error, Real, Result, binary_exponent, times_power_of_two};
 
@@ -42,8 +45,12 @@ fn prepare<'a, T: Real>(
     metric: Metric<'_>,
     arithmetic: Arithmetic,
 ) -> Result<Space<'a, T>> {
+    if let Some(csr) = metric.sparse {
+        return sparse_space(ctx, tables, (csr, metric.kind), arithmetic);
+    }
     let (frame, has_gaps) = match metric.kind {
-        MetricKind::NanEuclidean => gaps::frame::<T>(ctx, tables)?,
+        MetricKind::NanEuclidean => gaps::frame::<T>(ctx, tables, "nan_euclidean")?,
+        MetricKind::Gower => gaps::frame::<T>(ctx, tables, "gower")?,
         _ => (Frame::of::<T>(ctx, tables)?, false),
     };
     let d = tables[0].columns;
@@ -61,6 +68,8 @@ fn prepare<'a, T: Real>(
         MetricKind::Hamming => job.hamming(),
         MetricKind::Boolean(coefficient) => job.counts(coefficient),
         MetricKind::Levenshtein => job.edits(),
+        MetricKind::Haversine => job.places(),
+        MetricKind::Gower => job.mixed(),
     }?;
     let is_weightless = d == 0 || metric.weights.is_some_and(|w| w.iter().all(|&w| w == 0.0));
     if is_weightless && matches!(space.undefined, Undefined::Never) {
@@ -135,7 +144,9 @@ impl<'a> Preparation<'_, 'a> {
             None => Space { exponent: self.frame.exponent, ..self.framed(formula, &self.frame)? },
         };
         if p == 2.0 && space.exponent > 0 {
-            self.require_squares(&space)?;
+            let size =
+                |i: usize| space.row(i).iter().fold(0.0, |size: f64, x| size.max(x.to_f64().abs()));
+            require_squares::<T>(self.ctx, self.tables, &size)?;
         }
         // A small p multiplies the largest gap by up to d^(1/p).
         if (self.d as f64).log2() / p > f64::from(T::SAFE_EXPONENT) {
@@ -150,32 +161,6 @@ impl<'a> Preparation<'_, 'a> {
             _ => {}
         }
         Ok(space)
-    }
-
-    /// Fails if scaling a huge value down has left two rows too small for their squared distance.
-    fn require_squares<T: Real>(&self, space: &Space<'_, T>) -> Result<()> {
-        let least =
-            times_power_of_two(1.0, T::FRACTION_BITS as i32 / 2 - T::EXPONENT_BIAS as i32 / 2);
-        let size =
-            |i: usize| space.row(i).iter().fold(0.0, |size: f64, x| size.max(x.to_f64().abs()));
-        let (mut largest, mut small_rows, mut vanishes) = ((0.0, 0), 0, false);
-        for i in 0..space.len() {
-            self.ctx.check()?;
-            let size = size(i);
-            largest = if size > largest.0 { (size, i) } else { largest };
-            small_rows += usize::from(size < least);
-            vanishes |= 0.0 < size && size < least;
-        }
-        let places = self.tables.iter().flat_map(|t| (0..t.rows).map(|row| (t.argument, row)));
-        match places.skip(largest.1).find(|_| vanishes && small_rows > 1) {
-            Some((argument, row)) => Err(Error::Invalid(format!(
-                "In {argument}, row {row} is so much larger than some others that float{} cannot \
-                 hold both its squared distances and theirs. If it is a placeholder for a missing \
-                 or an infinite value, drop it or clip it.",
-                T::BITS
-            ))),
-            None => Ok(()),
-        }
     }
 
     /// The rows with each column multiplied by its factor, and then whitened.
@@ -258,6 +243,25 @@ impl<'a> Preparation<'_, 'a> {
     fn gapped<T: Real>(&self) -> Result<Space<'a, T>> {
         let space = self.framed(Formula::SharedSquares, &self.frame)?;
         Ok(Space { exponent: self.frame.exponent, finish: Finish::Root, ..space })
+    }
+
+    fn places<T: Real>(&self) -> Result<Space<'a, T>> {
+        let Frame { low, high, .. } = &self.frame;
+        sphere::require_radians(self.tables, low, high)?;
+        if self.as_scipy {
+            let convert: Convert<'_, T> = &|row, out| narrow(&Places::prepare(row), out);
+            return self.space(Formula::Haversine, sphere::WIDTH, convert);
+        }
+        let chart = Chart::amid(low, high);
+        let convert: Convert<'_, T> = &|row, out| narrow(&chart.point(row), out);
+        Ok(Space { finish: Finish::Arc, ..self.space(Formula::Squares, sphere::WIDTH, convert)? })
+    }
+
+    /// Python has shifted and scaled each column, so the rows need no frame.
+    fn mixed<T: Real>(&self) -> Result<Space<'a, T>> {
+        let missing = || Error::Invalid("metric=\"gower\" needs the columns' ranges.".into());
+        let gower = Gower::new(self.metric.scales.ok_or_else(missing)?, &self.weights());
+        self.space(Formula::Gower(gower), self.d, &|row, out| narrow(row, out))
     }
 
     fn edits<T: Real>(&self) -> Result<Space<'a, T>> {

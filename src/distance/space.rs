@@ -5,10 +5,12 @@
 //! `to_caller` turns those into the caller's units.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::counts::Coefficient;
 use super::finish::Finish;
 use super::formula::{Formula, Lookup};
+use super::sparse::{BLOCK_ROWS, SparseKernel};
 use super::tile::{TILE_ROWS, Tile};
 use super::{PANEL, Panels};
 use crate::runtime::{Buffer, Context, Error, Real, Result, times_power_of_two};
@@ -71,6 +73,36 @@ impl<'a, T: Real> Space<'a, T> {
             *row = T::from_word(index as u64);
         }
         Ok(Self::from_rows(Rows::Owned(rows), items.count(), 1, Formula::Lookup(items)))
+    }
+
+    /// The kernel's rows of these numbers.
+    pub fn of_sparse(
+        kernel: Arc<SparseKernel>,
+        numbers: impl ExactSizeIterator<Item = u32>,
+    ) -> Result<Self> {
+        let (len, mut rows) = (numbers.len(), Buffer::zeroed(numbers.len())?);
+        for (row, number) in rows.iter_mut().zip(numbers) {
+            *row = T::from_word(u64::from(number));
+        }
+        Ok(Self::from_rows(Rows::Owned(rows), len, 1, Formula::Sparse(kernel)))
+    }
+
+    /// The sparse rows that the space's own rows number, if that is what they do.
+    pub fn sparse(&self) -> Option<&SparseKernel> {
+        if let Formula::Sparse(kernel) = &self.formula { Some(kernel) } else { None }
+    }
+
+    /// Whether row `a` comes before row `b` in the order of their coordinates, and then of their
+    /// indices.
+    pub fn precedes(&self, a: usize, b: usize) -> bool {
+        let Some(kernel) = self.sparse() else { return (self.row(a), a) < (self.row(b), b) };
+        let row = |index: usize| kernel.rows.row(self.row(index)[0].to_word() as usize);
+        row(a).order(row(b)).then(a.cmp(&b)).is_lt()
+    }
+
+    /// How many rows are worth passing to [`Self::keys`] together.
+    pub fn rows_at_once(&self) -> usize {
+        if self.sparse().is_some() { BLOCK_ROWS } else { TILE_ROWS * 8 / size_of::<T>() }
     }
 
     pub(super) fn from_rows(
@@ -142,13 +174,14 @@ impl<'a, T: Real> Space<'a, T> {
             Formula::UnfusedCosine => {
                 (0..self.len).all(|i| self.row(i)[..self.width - 1].iter().any(|&x| x != T::ZERO))
             }
+            Formula::Sparse(kernel) => kernel.is_reflexive(),
             _ => true,
         }
     }
 
     /// Whether the rows are numbers, and not packed bits or indices.
     pub fn holds_numbers(&self) -> bool {
-        !matches!(self.formula, Formula::Counts(_) | Formula::Lookup(_))
+        !matches!(self.formula, Formula::Counts(_) | Formula::Lookup(_) | Formula::Sparse(_))
     }
 
     /// Keeps the rows with these indices, which must ascend.
@@ -166,6 +199,13 @@ impl<'a, T: Real> Space<'a, T> {
                 Rows::Owned(Buffer::gathered(ctx, (self.values(), width), indices.len(), index)?);
         }
         self.len = indices.len();
+        Ok(())
+    }
+
+    /// Puts the rows in this order.
+    pub fn reorder(&mut self, ctx: Context<'_>, order: &[u32]) -> Result<()> {
+        let rows = (self.values(), self.width);
+        self.rows = Rows::Owned(Buffer::gathered(ctx, rows, self.len, |at| order[at] as usize)?);
         Ok(())
     }
 
@@ -205,7 +245,7 @@ impl<'a, T: Real> Space<'a, T> {
         points: Range<usize>,
         consume: &mut dyn FnMut(usize, usize, &mut [T]),
     ) -> Result<()> {
-        let group = TILE_ROWS * 8 / size_of::<T>();
+        let group = self.rows_at_once();
         let step = SWEPT_BYTES / size_of::<T>() / self.width.max(1);
         let step = step.min(TILE_WORK / TILE_ROWS / self.cost());
         let step = step.clamp(1, TILE_KEYS / TILE_ROWS).next_multiple_of(PANEL);
@@ -266,6 +306,12 @@ impl<'a, T: Real> Space<'a, T> {
     #[inline]
     pub fn distance_of(&self, key: f64) -> f64 {
         self.finish.of(key)
+    }
+
+    /// The key for a distance in internal units, up to rounding.
+    #[inline]
+    pub fn key_of(&self, distance: f64) -> f64 {
+        self.finish.undo(distance)
     }
 
     /// One internal unit is two to this power of the caller's.

@@ -200,7 +200,9 @@ impl<'a, T: Real> Sweeper<'a, T> {
             _ if self.len <= SCIPY_ROWS => PANEL,
             // The system zeroes each new page of the output through the cache. Narrow rows cost
             // little to read again, so a few at a time fill that page before it is evicted.
-            Kernel::Tiles { space, .. } => space.width().clamp(1, TILED_ROWS).next_multiple_of(8),
+            Kernel::Tiles { space, .. } => {
+                space.width().clamp(1, TILED_ROWS).next_multiple_of(space.rows_at_once().max(8))
+            }
         };
         rows.clone().step_by(step).try_for_each(|start| {
             self.sweep(ctx, start..rows.end.min(start + step), start + 1..self.len, &mut onward)

@@ -130,7 +130,7 @@ fn is_norm(data: &Data<'_>) -> bool {
     use MetricKind::{Chebyshev, Cityblock, Minkowski, NanEuclidean};
     mst::is_searchable(data)
         || matches!(data, Data::Observations(_, metric)
-            if matches!(metric.kind, Cityblock | Chebyshev | Minkowski(_) | NanEuclidean))
+            if metric.sparse.is_none() && matches!(metric.kind, Cityblock | Chebyshev | Minkowski(_) | NanEuclidean))
 }
 
 fn bytes<T>(route: Route, data: &Data<'_>, may_overwrite: bool) -> u64 {

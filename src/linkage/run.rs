@@ -20,6 +20,7 @@ const MATRIX_ADVICE: &str = "pass preserve_input=False with a condensed vector o
 /// The widest ratio of two weights: beyond it `f32` could not hold the masses and their products.
 const WEIGHT_RATIO: f64 = 1e18;
 
+#[allow(clippy::large_enum_variant)] // there is one for each call
 pub enum Input<'a, T> {
     Data(Data<'a>),
     /// A condensed vector of so many rows, which may be overwritten.

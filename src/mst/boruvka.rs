@@ -28,6 +28,71 @@ pub fn bytes(n: usize) -> u64 {
     (n * each) as u64 + Forest::bytes(n)
 }
 
+/// Finds the nearest items in other components, for the lists that have run out.
+pub trait Outsiders: Sync {
+    /// Takes note of each item's component.
+    fn regroup(&mut self, ctx: Context<'_>, labels: &[u32]) -> Result<()>;
+
+    /// How many items to ask about at once. One at a time, each answer can shorten the next search.
+    fn batch(&self) -> usize;
+
+    /// Operations for one item, roughly.
+    fn cost(&self) -> usize;
+
+    /// Fills a shortlist for each of `items`, on this thread. Each comes filled with its limit.
+    fn nearest(
+        &self,
+        ctx: Context<'_>,
+        items: &[u32],
+        labels: &[u32],
+        lists: &mut [Neighbor],
+    ) -> Result<()>;
+}
+
+/// The tree of `n` items from their first shortlists. It is fastest if near items have near numbers.
+pub fn from_lists(
+    ctx: Context<'_>,
+    lists: Vec<Neighbor>,
+    n: usize,
+    outsiders: &mut dyn Outsiders,
+) -> Result<Vec<Edge>> {
+    Components::new(lists, n)?.join_all(ctx, 4, &mut |components| {
+        outsiders.regroup(ctx, &components.labels)?;
+        components.search(ctx, outsiders)
+    })
+}
+
+struct Indexed<'a>(Index, Sites<'a>);
+
+impl Outsiders for Indexed<'_> {
+    fn regroup(&mut self, ctx: Context<'_>, labels: &[u32]) -> Result<()> {
+        self.0.regroup(ctx, labels)
+    }
+
+    fn batch(&self) -> usize {
+        if Index::is_tree_for(self.1.width) { 1 } else { self.0.batch() }
+    }
+
+    fn cost(&self) -> usize {
+        self.0.cost()
+    }
+
+    fn nearest(
+        &self,
+        ctx: Context<'_>,
+        items: &[u32],
+        labels: &[u32],
+        lists: &mut [Neighbor],
+    ) -> Result<()> {
+        let Self(index, sites) = self;
+        let query = |&item: &u32| Query { group: labels[item as usize], ..sites.query(item) };
+        match items {
+            [item] => index.nearest(ctx, *sites, &[query(item)], lists),
+            _ => index.nearest(ctx, *sites, &items.iter().map(query).collect::<Vec<_>>(), lists),
+        }
+    }
+}
+
 pub fn of_matrix(ctx: Context<'_>, matrix: &Matrix<'_>) -> Result<Vec<Edge>> {
     by_passes(ctx, Pairs::Given(matrix), matrix.rows)
 }
@@ -81,10 +146,7 @@ fn by_index(ctx: Context<'_>, sites: Sites<'_>) -> Result<Vec<Edge>> {
     } else {
         index.nearest_to_all::<LONG_LIST>(ctx, sites)?
     };
-    let mut edges = Components::new(lists, n)?.join_all(ctx, 4, &mut |components| {
-        index.regroup(ctx, &components.labels)?;
-        components.search(ctx, &index, sites)
-    })?;
+    let mut edges = from_lists(ctx, lists, n, &mut Indexed(index, sites))?;
     for edge in &mut edges {
         (edge.a, edge.b) = (originals[edge.a as usize], originals[edge.b as usize]);
     }
@@ -104,6 +166,10 @@ const NO_EXIT: Exit =
     Exit { edge: Edge { a: NONE, b: NONE, length: f64::INFINITY }, doubt: f64::INFINITY };
 
 impl Exit {
+    fn is_known(&self) -> bool {
+        self.edge.length <= self.doubt && self.edge.b != NONE
+    }
+
     #[inline]
     fn improve(&mut self, other: Self) {
         if other.edge.length < self.edge.length {
@@ -146,14 +212,30 @@ impl Components {
     ) -> Result<Vec<Edge>> {
         while self.exits.len() > 1 {
             self.survey(ctx)?;
-            let known = self.exits.iter().filter(|exit| exit.edge.length <= exit.doubt).count();
+            let known = self.exits.iter().filter(|exit| exit.is_known()).count();
             if known <= self.exits.len() / patience {
                 search(&mut self)?;
                 self.survey(ctx)?;
+                if !self.exits.iter().any(Exit::is_known) {
+                    self.join_at_infinity();
+                    break;
+                }
             }
             self.join(ctx)?;
         }
         Ok(self.edges)
+    }
+
+    /// Joins the components that no finite edge leaves. Only the largest has not been searched.
+    fn join_at_infinity(&mut self) {
+        let doubts = self.exits.iter().filter(|exit| exit.doubt < f64::INFINITY).count();
+        assert!(doubts <= 1, "a search of Borůvka left its components in doubt");
+        self.sizes[self.labels[0] as usize] = 0;
+        for (b, &label) in (0..).zip(&self.labels) {
+            if std::mem::take(&mut self.sizes[label as usize]) > 0 {
+                self.edges.push(Edge { a: 0, b, length: f64::INFINITY });
+            }
+        }
     }
 
     /// Empties the lists but for one item far off in the order. A pass keeps the first of tied
@@ -222,7 +304,7 @@ impl Components {
     fn join(&mut self, ctx: Context<'_>) -> Result<()> {
         let mut forest = Forest::new(self.exits.len())?;
         for (label, exit) in self.exits.iter().enumerate() {
-            if exit.edge.length <= exit.doubt && exit.edge.b != NONE {
+            if exit.is_known() {
                 let (a, b) =
                     (forest.root(label as u32), forest.root(self.labels[exit.edge.b as usize]));
                 if a != b {
@@ -258,48 +340,48 @@ impl Components {
 
     /// Searches for the items whose bound is below their component's shortest known edge, and no
     /// farther than that edge. The largest component is left out: the others will come to it.
-    fn search(&mut self, ctx: Context<'_>, index: &Index, sites: Sites<'_>) -> Result<()> {
+    fn search(&mut self, ctx: Context<'_>, outsiders: &dyn Outsiders) -> Result<()> {
         let (k, labels, exits) = (self.k, &self.labels, &self.exits);
         let largest =
             (0..self.sizes.len()).max_by_key(|&label| self.sizes[label]).unwrap_or(0) as u32;
-        let is_tree = Index::is_tree_for(sites.width);
-        let (batch, step) =
-            if is_tree { (1, TASK_ITEMS) } else { (index.batch(), 2 * index.batch()) };
+        let batch = outsiders.batch();
+        let step = if batch == 1 { TASK_ITEMS } else { 2 * batch };
         ctx.stage(0.3, labels.len());
         let parts = self.lists.chunks_mut(step * k).zip(self.fronts.chunks_mut(step)).enumerate();
-        ctx.for_work(labels.len() * index.cost() / 4).for_items(parts, |(part, (lists, fronts))| {
-            // The shortest edge that this task has found, for the component that it met last.
-            let mut recent = (NONE, f64::INFINITY);
-            let (mut queries, mut found, mut places) = (Vec::new(), Vec::new(), Vec::new());
-            let len = lists.len() / k;
-            for at in 0..len {
-                let (item, first) = (part * step + at, fronts[at]);
-                let label = labels[item];
-                let limit = exits[label as usize].edge.length;
-                let limit = if recent.0 == label { limit.min(recent.1) } else { limit };
-                if first.id == NONE && first.key < limit && label != largest {
-                    queries.push(Query { group: label, ..sites.query(item as u32) });
-                    // Looking a little farther than needed spares this item the next rounds.
-                    found.extend(std::iter::repeat_n(Neighbor::nobody(limit * LOOK_AHEAD), k));
-                    places.push(at);
-                }
-                if queries.len() == batch || (at + 1 == len && !queries.is_empty()) {
-                    index.nearest(ctx, sites, &queries, &mut found)?;
-                    for ((&at, list), query) in places.iter().zip(found.chunks(k)).zip(&queries) {
-                        lists[at * k..][..k].copy_from_slice(list);
-                        fronts[at] = list[0];
-                        if list[0].id != NONE && (recent.0 != query.group || list[0].key < recent.1)
-                        {
-                            recent = (query.group, list[0].key);
-                        }
+        ctx.for_work(labels.len().saturating_mul(outsiders.cost() / 4)).for_items(
+            parts,
+            |(part, (lists, fronts))| {
+                // The shortest edge that this task has found, for the component that it met last.
+                let mut recent = (NONE, f64::INFINITY);
+                let (mut items, mut found) = (Vec::new(), Vec::new());
+                let len = lists.len() / k;
+                for at in 0..len {
+                    let (item, first) = (part * step + at, fronts[at]);
+                    let label = labels[item];
+                    let limit = exits[label as usize].edge.length;
+                    let limit = if recent.0 == label { limit.min(recent.1) } else { limit };
+                    if first.id == NONE && first.key < limit && label != largest {
+                        items.push(item as u32);
+                        // Looking a little farther than needed spares this item the next rounds.
+                        found.extend(std::iter::repeat_n(Neighbor::nobody(limit * LOOK_AHEAD), k));
                     }
-                    queries.clear();
-                    found.clear();
-                    places.clear();
+                    if items.len() == batch || (at + 1 == len && !items.is_empty()) {
+                        outsiders.nearest(ctx, &items, labels, &mut found)?;
+                        for (&item, list) in items.iter().zip(found.chunks(k)) {
+                            let (at, label) = (item as usize - part * step, labels[item as usize]);
+                            lists[at * k..][..k].copy_from_slice(list);
+                            fronts[at] = list[0];
+                            if list[0].id != NONE && (recent.0 != label || list[0].key < recent.1) {
+                                recent = (label, list[0].key);
+                            }
+                        }
+                        items.clear();
+                        found.clear();
+                    }
                 }
-            }
-            ctx.advance(len);
-            Ok(())
-        })
+                ctx.advance(len);
+                Ok(())
+            },
+        )
     }
 }

@@ -6,12 +6,13 @@ mod forest;
 mod kruskal;
 mod prim;
 
+pub use boruvka::{Outsiders, bytes as boruvka_bytes, from_lists};
 pub use edges::{Edge, Edges};
 pub use forest::Forest;
 pub use kruskal::kruskal;
 pub use prim::{Graph, Outside};
 
-use crate::distance::{Arithmetic, Data, MetricKind, Panels, SCIPY_ROWS};
+use crate::distance::{Arithmetic, Data, Panels, SCIPY_ROWS};
 use crate::neighbors::Index;
 use crate::runtime::{Context, Result};
 
@@ -30,7 +31,7 @@ pub enum Algorithm {
 
 /// Whether the data's space has squared Euclidean keys, so that an index can search it.
 pub fn is_searchable(data: &Data<'_>) -> bool {
-    matches!(data, Data::Observations(_, metric) if metric.kind == MetricKind::Euclidean || metric.kind.is_quadratic())
+    matches!(data, Data::Observations(_, metric) if metric.kind.has_euclidean_keys() && metric.sparse.is_none())
 }
 
 impl Algorithm {

@@ -26,6 +26,7 @@ MAKERS = {
     "KMHResult": lambda: fl.kmh(X, 2, random_state=0),
     "EvidenceAccumulationResult": lambda: fl.evidence_accumulation(X, 2, random_state=0),
     "DBSCANResult": lambda: fl.dbscan(X, 2),
+    "HDBSCANResult": lambda: fl.hdbscan(X),
     "GaussianMixtureResult": lambda: fl.gaussian_mixture(X, 2, random_state=0),
     "LatentClassResult": lambda: fl.latent_class(X // 20, 2, random_state=0),
     "DBSCAN": lambda: fl.estimators.DBSCAN(2).fit(X),

@@ -5,7 +5,7 @@
 
 use std::ops::Deref;
 
-use fastlinkage::distance::{Data, Floats, Matrix, Metric, MetricKind, Table, Text};
+use fastlinkage::distance::{Csr, Data, Floats, Matrix, Metric, MetricKind, Scales, Table, Text};
 use numpy::{
     Element, PyArrayDyn, PyArrayMethods, PyReadonlyArrayDyn, PyReadwriteArrayDyn,
     PyUntypedArrayMethods,
@@ -125,7 +125,27 @@ pub struct PyMetric<'py>(
     Option<Input<'py, f64>>,
     Option<Input<'py, f64>>,
     Option<(Input<'py, u32>, Input<'py, u64>)>,
+    Option<PyCoding<'py>>,
+    Option<PyCsr<'py>>,
 );
+
+/// `Csr` of `fastlinkage._arguments._sparse`: starts, columns, values, width.
+#[derive(FromPyObject)]
+pub struct PyCsr<'py>(Input<'py, i64>, Input<'py, i64>, Input<'py, f64>, usize);
+
+impl PyCsr<'_> {
+    pub fn get(&self) -> PyResult<Csr<'_>> {
+        let (starts, columns, values) = (slice(&self.0)?, slice(&self.1)?, slice(&self.2)?);
+        Ok(Csr { starts, columns, values, width: self.3 })
+    }
+}
+
+/// What the core reads of `Coding` of `fastlinkage._arguments._mixed`.
+#[derive(FromPyObject)]
+struct PyCoding<'py> {
+    ranges: Input<'py, f64>,
+    is_asymmetric: Input<'py, bool>,
+}
 
 impl PyMetric<'_> {
     pub fn get(&self) -> PyResult<Metric<'_>> {
@@ -137,6 +157,13 @@ impl PyMetric<'_> {
             text: match &self.5 {
                 Some((code_points, bounds)) => {
                     Some(Text { code_points: slice(code_points)?, bounds: slice(bounds)? })
+                }
+                None => None,
+            },
+            sparse: self.7.as_ref().map(PyCsr::get).transpose()?,
+            scales: match &self.6 {
+                Some(PyCoding { ranges, is_asymmetric }) => {
+                    Some(Scales { ranges: slice(ranges)?, is_asymmetric: slice(is_asymmetric)? })
                 }
                 None => None,
             },

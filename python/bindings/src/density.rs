@@ -1,9 +1,13 @@
-//! `dbscan`, its `predict`, and `k_distances`.
+//! `dbscan` and `hdbscan`, their `predict`, and `k_distances`.
 
+use fastlinkage::density::hdbscan::{self as hierarchy, Fitted, Selection, Settings};
 use fastlinkage::density::{self as core, Density};
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 
-use crate::arrays::{FloatArray, Input, Output, PyData, PyMetric, optional_slice, slice_mut};
+use crate::arrays::{
+    FloatArray, Input, Output, PyData, PyMetric, optional_slice, slice, slice_mut,
+};
 use crate::call::{Call, run};
 
 #[pyfunction]
@@ -47,8 +51,81 @@ fn k_distances(
     run(&call, |ctx| core::k_distances(ctx, data, k, out))
 }
 
+type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+
+/// `_Settings` of `fastlinkage._density._hdbscan`.
+#[derive(FromPyObject)]
+struct PySettings {
+    min_cluster_size: usize,
+    min_samples: usize,
+    alpha: f64,
+    takes_leaves: bool,
+    epsilon: f64,
+    allows_root: bool,
+    most_rows: usize,
+}
+
+/// The fields of `_Fit` of `fastlinkage._density._hdbscan`.
+#[derive(IntoPyObject)]
+struct PyFit<'py> {
+    linkage: Vector<'py, f64>,
+    core_distances: Vector<'py, f64>,
+    labels: Vector<'py, i64>,
+    strengths: Vector<'py, f64>,
+    chosen: Vector<'py, u32>,
+    limits: Vector<'py, f64>,
+    parents: Vector<'py, u32>,
+    heights: Vector<'py, f64>,
+    sizes: Vector<'py, u32>,
+    in_range: bool,
+}
+
+#[pyfunction]
+fn hdbscan<'py>(call: Call<'py>, data: PyData<'_>, settings: PySettings) -> PyResult<PyFit<'py>> {
+    let PySettings { min_cluster_size, min_samples, alpha, .. } = settings;
+    let PySettings { takes_leaves, epsilon, allows_root, most_rows, .. } = settings;
+    let selection = Selection { takes_leaves, epsilon, allows_root, most_rows };
+    let settings = Settings { min_cluster_size, min_samples, alpha, selection };
+    let (data, py) = (data.get()?, call.py());
+    let fit = run(&call, |ctx| hierarchy::hdbscan(ctx, data, settings))?;
+    let rows = fit.tree.exits.iter().map(|exit| (exit.cluster, exit.height, 1));
+    let clusters = fit.tree.clusters[1..].iter().map(|it| (it.parent, it.birth, it.size));
+    let (parents, heights, sizes): (Vec<_>, Vec<_>, Vec<_>) = rows.chain(clusters).collect();
+    Ok(PyFit {
+        linkage: fit.linkage.into_pyarray(py),
+        core_distances: fit.core_distances.into_pyarray(py),
+        labels: fit.flat.labels.into_pyarray(py),
+        strengths: fit.flat.strengths.into_pyarray(py),
+        chosen: fit.flat.clusters.into_pyarray(py),
+        limits: fit.flat.limits.into_pyarray(py),
+        parents: parents.into_pyarray(py),
+        heights: heights.into_pyarray(py),
+        sizes: sizes.into_pyarray(py),
+        in_range: fit.in_range,
+    })
+}
+
+#[pyfunction]
+fn hdbscan_attach<'py>(
+    call: Call<'py>,
+    x: FloatArray<'_>,
+    kept: FloatArray<'_>,
+    metric: PyMetric<'_>,
+    core_distances: Input<'_, f64>,
+    min_samples: usize,
+    alpha: f64,
+) -> PyResult<(Vector<'py, i64>, Vector<'py, f64>)> {
+    let (tables, metric) = ([x.table("X")?, kept.table("the fitted rows")?], metric.get()?);
+    let fitted = Fitted { core_distances: slice(&core_distances)?, min_samples, alpha };
+    let joints = run(&call, |ctx| hierarchy::attach(ctx, tables, metric, fitted))?;
+    let (rows, heights): (Vec<_>, Vec<_>) = joints.into_iter().unzip();
+    Ok((rows.into_pyarray(call.py()), heights.into_pyarray(call.py())))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(dbscan, module)?)?;
     module.add_function(wrap_pyfunction!(dbscan_predict, module)?)?;
+    module.add_function(wrap_pyfunction!(hdbscan, module)?)?;
+    module.add_function(wrap_pyfunction!(hdbscan_attach, module)?)?;
     module.add_function(wrap_pyfunction!(k_distances, module)?)
 }

@@ -49,9 +49,12 @@ def any_array(
         return _joined(value, argument, call, as_numbers, exact)
     if (series := (_frames.exact_series if exact else _frames.numeric_series)(value)) is not None:
         return series
-    sparse, masked = sys.modules.get("scipy.sparse"), sys.modules.get("numpy.ma")
-    if sparse is not None and sparse.issparse(value):
-        raise TypeError(f"{argument} is sparse, which is not supported. Pass {argument}.toarray().")
+    if is_sparse(value):
+        raise TypeError(
+            f"{argument} is sparse, but must be dense. If its absent entries are zeros, pass "
+            f"{argument}.toarray()."
+        )
+    masked = sys.modules.get("numpy.ma")
     if masked is not None and masked.is_masked(value):
         raise ValueError(
             f"{argument} has a masked value at {place(first(value.mask))}. "
@@ -136,20 +139,69 @@ def clean(array: NDArray[Any], call: Call, dtype: np.dtype[Any] | None = None) -
 
 def observations(value: Any, argument: str, call: Call, *, least_rows: int = 1) -> Floats:
     """A table with a row for each observation. float32 stays float32."""
-    array = real_array(value, argument)
-    if array.ndim != 2:
-        hint = f" For one column, pass {argument}.reshape(-1, 1)." if array.ndim == 1 else ""
+    array = real_array(written_out(value, argument, call), argument)
+    require_table(array.shape, argument, least_rows)
+    return clean(array, call)
+
+
+def require_table(shape: tuple[int, ...], argument: str, least_rows: int) -> None:
+    if len(shape) != 2:
+        hint = f" For one column, pass {argument}.reshape(-1, 1)." if len(shape) == 1 else ""
         raise ValueError(
             f"{argument} must be a 2-dimensional array with a row for each observation, "
-            f"but has shape {array.shape}.{hint}"
+            f"but has shape {shape}.{hint}"
         )
-    if len(array) < least_rows or (least_rows and not array.shape[1]):
+    if shape[0] < least_rows or (least_rows and not shape[1]):
         raise ValueError(
             f"{argument} must have at least {least_rows} row{'s' * (least_rows > 1)} and one "
-            f"column, but has shape {array.shape}."
+            f"column, but has shape {shape}."
         )
-    require_countable(len(array), argument)
-    return clean(array, call)
+    require_countable(shape[0], argument)
+
+
+def is_sparse(value: object) -> bool:
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and bool(sparse.issparse(value))
+
+
+def canonical_csr(value: Any, argument: str, call: Call) -> Any:
+    """A copy of a sparse table, with sorted columns, repeated entries added up, and no zeros."""
+    if value.dtype.kind not in "fiub":
+        raise TypeError(
+            f"{argument} must hold real numbers, but is of dtype {value.dtype}. Convert it first."
+        )
+    call.hold((8 + value.dtype.itemsize) * value.nnz + 8 * value.shape[0])
+    call.reserve(0)
+    if value.format in ("csr", "csc", "bsr"):
+        # SciPy's routines trust the indices, and would write wherever a wrong one points.
+        value = value.copy()
+        try:
+            value.check_format(full_check=True)
+        except ValueError as error:
+            raise ValueError(f"{argument} is malformed: {error}. Build it again.") from None
+    rows = value.tocsr()
+    call.poll()
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    return rows
+
+
+def written_out(value: Any, argument: str, call: Call) -> Any:
+    """A sparse table with its zeros, if the budget allows it. Anything else is left as it is."""
+    if not is_sparse(value):
+        return value
+    require_table(value.shape, argument, 0)
+    (n, d), rows = value.shape, canonical_csr(value, argument, call)
+    try:
+        call.hold(n * d * rows.dtype.itemsize)
+        call.reserve(0)
+    except MemoryError as error:
+        raise MemoryError(
+            f"{argument} is sparse, but this method or metric needs all its {n:,} × {d:,} values. "
+            f"Rows stay sparse under the euclidean, sqeuclidean, cosine, cityblock and jaccard "
+            f"metrics without weights, in the methods that take a metric. {error}"
+        ) from None
+    return rows.toarray()
 
 
 def require_countable(n_rows: int, argument: str) -> None:

@@ -15,6 +15,7 @@ from fastlinkage._arguments._arrays import (
     observations,
     real_array,
     rows_of_condensed,
+    written_out,
 )
 from fastlinkage._arguments._callables import fill_pairs, rows_for_callable
 from fastlinkage._arguments._metric_names import (
@@ -22,10 +23,8 @@ from fastlinkage._arguments._metric_names import (
     metric_name,
     refuse_arguments,
     resolve_metric,
-    string_metric,
-    takes_strings,
 )
-from fastlinkage._arguments._strings import read_strings
+from fastlinkage._arguments._rows import holds_other_rows, read_rows
 from fastlinkage._runtime._limits import Call
 from fastlinkage._runtime._messages import warn
 
@@ -71,11 +70,14 @@ def dissimilarities(
     y: Any, argument: str, metric: MetricLike, arguments: Mapping[str, Any], call: Call
 ) -> Data:
     """Read a condensed vector, observations, or with ``"precomputed"`` a square matrix."""
-    if takes_strings(metric) and not _is_condensed(y):
-        table, text = read_strings(y, argument, None, call)
-        if not len(table):
-            raise ValueError(f"{argument} must have at least one string, but is empty.")
-        return Data(argument, table, len(table), string_metric(text, arguments))
+    if callable(metric):
+        y = written_out(y, argument, call)
+    elif holds_other_rows(y, metric):
+        (table,), resolved = read_rows({argument: y}, metric, arguments, call)
+        if not table.size:
+            item = "row and one column" if resolved.text is None else "string"
+            raise ValueError(f"{argument} must have at least one {item}, but is empty.")
+        return Data(argument, table, len(table), resolved)
     array = any_array(y, argument, as_numbers=not callable(metric))
     if callable(metric) and array.ndim == 2 and len(array):
         return by_callable(rows_for_callable(array, argument), argument, metric, arguments, call)
@@ -98,10 +100,6 @@ def dissimilarities(
             ClusterWarning,
         )
     return Data(argument, X, len(X), resolved)
-
-
-def _is_condensed(y: object) -> bool:
-    return isinstance(y, np.ndarray) and y.ndim == 1 and y.dtype.kind == "f"
 
 
 def by_callable(

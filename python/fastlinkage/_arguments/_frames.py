@@ -76,6 +76,16 @@ def columns(frame: Any, *, exact: bool = False) -> list[NDArray[Any]]:
     return [_column(column, exact) for column in series]
 
 
+def categorical_columns(value: Any) -> list[int]:
+    """The positions of the columns that a frame declares to be categories."""
+    library = _library(value, _FRAMES)
+    if library is None:
+        return []
+    dtypes = _without_index(value).schema.types if library == "pyarrow" else value.dtypes
+    kinds = ("category", "Categorical", "Enum", "dictionary")
+    return [k for k, dtype in enumerate(dtypes) if str(dtype).startswith(kinds)]
+
+
 def exact_series(value: Any) -> NDArray[Any] | None:
     """One column as `columns` gives it with `exact`, or None if it is not a column."""
     return _column(value, exact=True) if is_series(value) else None

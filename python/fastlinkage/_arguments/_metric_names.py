@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from fastlinkage import _core
 from fastlinkage._arguments._arrays import Floats, finite_array, require
+from fastlinkage._arguments._mixed import Coding
+from fastlinkage._arguments._sparse import Csr
 from fastlinkage._arguments._strings import Text
 from fastlinkage._runtime._limits import Call
 from fastlinkage._runtime._options import choice, number
@@ -24,7 +26,9 @@ _ALIASES = {
     "cosine": ("cos",),
     "dice": (),
     "euclidean": ("euclid", "eu", "e"),
+    "gower": (),
     "hamming": ("matching", "hamm", "ha", "h"),
+    "haversine": (),
     "jaccard": ("jacc", "ja", "j"),
     "jensenshannon": ("js",),
     "levenshtein": (),
@@ -42,8 +46,10 @@ NAMES = {alias: name for name, aliases in _ALIASES.items() for alias in (name, *
 # For the estimators and the scores: cosine distance, with a row of zeros at 1 from all others.
 COSINE_WITH_ZEROS = "_cosine_with_zeros"
 # Every other metric takes w alone.
-_ARGUMENTS = {
+ARGUMENTS = {
     COSINE_WITH_ZEROS: (),
+    "gower": ("w", "categorical", "asymmetric"),
+    "haversine": (),
     "jensenshannon": (),
     "levenshtein": (),
     "mahalanobis": ("VI",),
@@ -53,6 +59,7 @@ _ARGUMENTS = {
 }
 # To the other metrics only the ratios of the weights matter.
 _GROW_WITH_WEIGHTS = ("canberra", "cityblock", "euclidean", "minkowski", "sqeuclidean")
+_ON_SPARSE_ROWS = ("cityblock", "cosine", "euclidean", "jaccard", "sqeuclidean", COSINE_WITH_ZEROS)
 _BLOCK_VALUES = 1 << 16
 
 
@@ -65,15 +72,23 @@ class Metric(NamedTuple):
     deviations: NDArray[np.float64] | None = None
     whitening: NDArray[np.float64] | None = None
     text: Text | None = None
+    coding: Coding | None = None
+    sparse: Csr | None = None
 
 
-def takes_strings(metric: object) -> bool:
-    return isinstance(metric, str) and metric.lower() == "levenshtein"
+def is_named(metric: object, name: str) -> bool:
+    return isinstance(metric, str) and metric.lower() == name
 
 
-def string_metric(text: Text, arguments: Mapping[str, Any]) -> Metric:
-    refuse_arguments("levenshtein", arguments, ())
-    return Metric("levenshtein", text=text)
+def sparse_metric_name(name: str, arguments: Mapping[str, Any]) -> str | None:
+    """The metric that gives the same distances on sparse rows, if there is one."""
+    refuse_arguments(name, arguments, ARGUMENTS.get(name, ("w",)))
+    if arguments.get("w") is not None:
+        return None
+    if name == "minkowski":
+        p = 2 if arguments.get("p") is None else number(arguments["p"], "p", above=0, finite=False)
+        return {1.0: "cityblock", 2.0: "euclidean"}.get(p)
+    return name if name in _ON_SPARSE_ROWS else None
 
 
 def metric_name(metric: object) -> str:
@@ -103,9 +118,14 @@ def resolve_metric(
 ) -> Metric:
     """Check the arguments, and estimate the missing ones from the tables, which are named."""
     name = metric_name(metric)
-    if not arguments and name not in _ARGUMENTS:
+    if not arguments and name not in ARGUMENTS:
         return Metric(name)
-    refuse_arguments(name, arguments, _ARGUMENTS.get(name, ("w",)))
+    refuse_arguments(name, arguments, ARGUMENTS.get(name, ("w",)))
+    if name == "gower":
+        raise ValueError(
+            'metric="gower" needs all the rows at once, for their ranges and categories. Call '
+            "the function of this name in fastlinkage itself."
+        )
     d = next(iter(tables.values())).shape[1]
     p, w, V, VI = (arguments.get(key) for key in ("p", "w", "V", "VI"))
     if name == "seuclidean":

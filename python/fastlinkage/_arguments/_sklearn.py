@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from fastlinkage import _core
+from fastlinkage._arguments._arrays import canonical_csr, is_sparse
 from fastlinkage._arguments._metric_names import COSINE_WITH_ZEROS, NAMES
+from fastlinkage._runtime._limits import Call
 from fastlinkage._runtime._options import integer
 
 _METRIC_NAMES = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean"}
@@ -24,7 +26,10 @@ def metric_for(X: Any, metric: Any) -> Any:
 
 
 def _has_zero_row(X: Any) -> bool:
-    """What is not a dense table of numbers has none, and is left for the method's own checks."""
+    """What is not a table of numbers has none, and is left for the method's own checks."""
+    if is_sparse(X):
+        with Call() as call:
+            return len(X.shape) == 2 and not np.diff(canonical_csr(X, "X", call).indptr).all()
     try:
         table = np.asarray(X)
     except ValueError:

@@ -52,12 +52,12 @@ class DBSCANResult(Result):
                 "your own, take the label of the nearest row of core_mask that is within eps."
             )
         with Call(n_threads, progress) as call:
-            table, metric = new_rows(X, (self._cores, self._metric), call)
+            table, cores, metric = new_rows(X, (self._cores, self._metric), call)
             call.hold(16 * len(table) + 8 * len(self._cores))
             nearest = np.empty(len(table), np.int64)
             if len(table):
                 n = len(self.labels)
-                _core.dbscan_predict(call, table, self._cores, metric, self.eps, n, nearest)
+                _core.dbscan_predict(call, table, cores, metric, self.eps, n, nearest)
         return np.append(self.labels[self.core_mask], -1).take(nearest)
 
 

@@ -10,16 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._arguments._arrays import clean, observations, real_array, rows_of_condensed
+from fastlinkage._arguments._arrays import clean, real_array, rows_of_condensed, written_out
 from fastlinkage._arguments._callables import fill_pairs, rows_for_callable
 from fastlinkage._arguments._dissimilarities import MetricLike, given_distances, upper_side_up
-from fastlinkage._arguments._metric_names import (
-    Metric,
-    resolve_metric,
-    string_metric,
-    takes_strings,
-)
-from fastlinkage._arguments._strings import read_strings
+from fastlinkage._arguments._metric_names import Metric
+from fastlinkage._arguments._rows import read_rows, require_equal_widths
 from fastlinkage._runtime._limits import Call, Progress
 from fastlinkage._runtime._messages import warn
 from fastlinkage._runtime._options import choice, float_dtype
@@ -41,12 +36,13 @@ def pdist(
 
     Parameters
     ----------
-    X : (n, d) array_like
+    X : (n, d) array_like or sparse
         A row for each observation.
     metric : str or callable
         Any name or alias of `scipy.spatial.distance.pdist`, or a function of two rows.
         ``"nan_euclidean"`` reads NaN as a missing value. ``"levenshtein"`` counts edits, and `X`
-        is then a list of strings.
+        is then a list of strings. ``"haversine"`` is the angle between places, given as latitude
+        and longitude in radians. ``"gower"`` takes a frame of numbers, booleans and categories.
     out : ndarray, optional
         Where to write the result. It must have the result's shape and `dtype`, in C order.
     dtype : float64 or float32
@@ -57,7 +53,8 @@ def pdist(
         Show a bar, or call ``progress(done, total)``.
     **metric_args
         ``w`` (a weight for each column), ``p`` (minkowski), ``V`` (seuclidean) or ``VI``
-        (mahalanobis). A callable receives them all.
+        (mahalanobis), and the columns that are ``categorical`` or ``asymmetric`` (gower).
+        A callable receives them all.
 
     Returns
     -------
@@ -101,7 +98,8 @@ def cdist(
     XA : (m, d) array_like
     XB : (n, d) array_like
     metric, out, dtype, n_threads, progress, **metric_args
-        As in :func:`pdist`. A missing ``V`` or ``VI`` is estimated from both tables together.
+        As in :func:`pdist`. A missing ``V`` or ``VI`` is estimated from both tables together,
+        and so are Gower's ranges.
 
     Returns
     -------
@@ -182,26 +180,11 @@ def _read(
     values: dict[str, ArrayLike], metric: MetricLike, arguments: dict[str, Any], call: Call
 ) -> tuple[list[NDArray[Any]], Metric | Callable[..., Any]]:
     """The tables of these named arguments, and the metric between their rows."""
-    tables: list[NDArray[Any]] = []
-    text = None
-    for argument, value in values.items():
-        if callable(metric):
-            tables.append(rows_for_callable(value, argument))
-        elif takes_strings(metric):
-            table, text = read_strings(value, argument, text, call)
-            tables.append(table)
-        else:
-            tables.append(observations(value, argument, call, least_rows=0))
-    if tables[0].shape[1] != tables[-1].shape[1]:
-        raise ValueError(
-            f"XA and XB must have the same number of columns, but have {tables[0].shape[1]} and "
-            f"{tables[-1].shape[1]}."
-        )
-    if callable(metric):
-        return tables, metric
-    if text is not None:
-        return tables, string_metric(text, arguments)
-    return tables, resolve_metric(metric, arguments, dict(zip(values, tables, strict=True)), call)
+    if not callable(metric):
+        return read_rows(values, metric, arguments, call)
+    tables = [rows_for_callable(written_out(X, key, call), key) for key, X in values.items()]
+    require_equal_widths(tables[0].shape[1], tables[-1].shape[1])
+    return tables, metric
 
 
 def _output(

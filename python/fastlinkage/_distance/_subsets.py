@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlinkage import _core
-from fastlinkage._arguments._arrays import any_array
+from fastlinkage._arguments._arrays import any_array, written_out
 from fastlinkage._arguments._callables import rows_for_callable
 from fastlinkage._arguments._dissimilarities import Data, MetricLike, by_callable, dissimilarities
 from fastlinkage._runtime._limits import Call
@@ -24,7 +24,7 @@ def subsets(
     A callable metric is asked for the pairs of those rows alone.
     """
     if callable(metric):
-        y = any_array(y, argument, as_numbers=False)
+        y = any_array(written_out(y, argument, call), argument, as_numbers=False)
         if y.ndim == 2 and len(y):
             table = rows_for_callable(y, argument)
 

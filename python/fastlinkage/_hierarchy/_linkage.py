@@ -11,7 +11,8 @@ from fastlinkage import _core
 from fastlinkage._arguments._arrays import any_array, sample_weights
 from fastlinkage._arguments._dissimilarities import Data, MetricLike, dissimilarities
 from fastlinkage._arguments._frames import column_names
-from fastlinkage._arguments._metric_names import NAMES, takes_strings
+from fastlinkage._arguments._metric_names import NAMES
+from fastlinkage._arguments._rows import holds_other_rows
 from fastlinkage._distance._pairwise import warn_out_of_range
 from fastlinkage._hierarchy._readings import order_leaves
 from fastlinkage._runtime._limits import Call, Memory, Progress, is_unlimited
@@ -121,8 +122,9 @@ def _link(
         algorithms = _core.linkage_algorithms(choice(method, "method", _METHODS))
         choice(algorithm, f"For {method} linkage, algorithm", algorithms)
         dtype = float_dtype(dtype)
-        array = y if takes_strings(metric) else any_array(y, "y", as_numbers=not callable(metric))
-        if method in _ON_CENTROIDS and (takes_strings(metric) or np.ndim(array) == 2):
+        is_left_as_given = holds_other_rows(y, metric)
+        array = y if is_left_as_given else any_array(y, "y", as_numbers=not callable(metric))
+        if method in _ON_CENTROIDS and (is_left_as_given or np.ndim(array) == 2):
             _require_euclidean(method, metric, metric_args)
         if callable(metric) and np.ndim(array) == 2:
             sample_weights(sample_weight, np.shape(array)[0])  # before the slow part
@@ -186,7 +188,7 @@ def linkage_vector(
     >>> fl.linkage_vector([[0, 0], [3, 4]], "single", "minkowski", 1)
     array([[0., 1., 7., 2.]])
     """
-    is_left_as_given = takes_strings(metric) or column_names(X) is not None
+    is_left_as_given = holds_other_rows(X, metric) or column_names(X) is not None
     array = X if is_left_as_given else any_array(X, "X")
     if not is_left_as_given and np.ndim(array) != 2:
         raise ValueError(f"X must be a 2-dimensional array, but has shape {np.shape(array)}.")

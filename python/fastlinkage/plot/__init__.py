@@ -5,6 +5,7 @@ in every picture, and noise is grey. Labels are never read as TeX.
 """
 
 from fastlinkage._results import _public
+from fastlinkage.plot._condensed import condensed_tree
 from fastlinkage.plot._curves import (
     choose_k,
     k_distances,
@@ -20,6 +21,7 @@ __all__ = [
     "choose_k",
     "cluster_sizes",
     "coassociation",
+    "condensed_tree",
     "dendrogram",
     "heatmap",
     "k_distances",

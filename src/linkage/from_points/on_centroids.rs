@@ -12,6 +12,7 @@ use crate::linkage::method::Method;
 use crate::linkage::pairing::Algorithm;
 use crate::linkage::rules;
 use crate::linkage::sources::centroids::{self, Centroids};
+use crate::linkage::sources::sparse_centroids::SparseCentroids;
 use crate::linkage::stores::shortlisted::{self, Shortlisted};
 use crate::neighbors::Index;
 use crate::runtime::{Context, Result};
@@ -36,6 +37,16 @@ pub fn bytes(n: usize, width: usize, method: Method) -> u64 {
 
 pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, space: &mut Space<'_, f64>) -> Result<()> {
     let (method, width) = (job.method(), space.width());
+    if let Some(kernel) = space.sparse() {
+        ctx.note("sparse_centroids");
+        ctx.stage(1.0, space.len());
+        let source = SparseCentroids::new(ctx, space, kernel, method, &job.masses)?;
+        let k = list_length(usize::MAX, method);
+        let mut clusters = Shortlisted::new(source, method, job.masses, k)?;
+        merge_down_to(ctx, &mut clusters, job.algorithm, 1)?;
+        job.history.record(clusters.merges(), |key| space.distance_of(key));
+        return Ok(());
+    }
     let rows = space.take_rows(ctx)?;
     let mut source = Centroids::new(rows, width, method, &job.masses, !method.is_geometric())?;
     let is_tree = Index::is_tree_for(width);

@@ -3,3 +3,4 @@
 pub mod centroids;
 pub mod matrix;
 pub mod points;
+pub mod sparse_centroids;
