@@ -6,12 +6,15 @@ FASTLINKAGE_SIMD=avx2 caps our SIMD level. The exit status is 1 if a row is wron
 """
 
 import argparse
-import json
+import os
 import sys
 from fnmatch import fnmatchcase
-from pathlib import Path
 
-from benches import report
+# Before NumPy loads: these can hold OpenBLAS to an older CPU's kernels, and so slow the peers.
+os.environ.pop("OPENBLAS_CORETYPE", None)
+os.environ.pop("OPENBLAS_L2_SIZE", None)
+
+from benches import records, report, tables
 from benches.rows import Row
 from benches.runner import Runner
 from benches.topics import all_rows
@@ -33,8 +36,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--ours-only", action="store_true", help="skip the peers and the checks, for tuning")
     add("--variants", action="store_true", help="repeat headline rows on one thread and on AVX2")
     add("--threads", type=_count, metavar="N", help="threads for both sides (default: all)")
-    add("--repeat", type=_count, default=5, metavar="N", help="best of N; slow calls run once")
-    add("--json", type=Path, metavar="FILE", help="also write the figures here, after each row")
+    add(
+        "--repeat",
+        type=_count,
+        default=5,
+        metavar="N",
+        help="best of N; fewer on all sides of a slow row",
+    )
+    add("--record", action="store_true", help="store the figures, and rewrite the manual's tables")
     return parser
 
 
@@ -45,6 +54,8 @@ def _matches(row: Row, patterns: list[str]) -> bool:
 def main() -> int:
     parser = _parser()
     options = parser.parse_args()
+    if options.record and (options.ours_only or options.threads):
+        parser.error("--record stores whole rows on all cores: drop --ours-only and --threads")
     declared = list(with_variants(all_rows())) if options.variants else all_rows()
     for pattern in options.patterns:
         if not any(_matches(row, [pattern]) for row in declared):
@@ -64,16 +75,16 @@ def main() -> int:
     print(report.header(options.threads))
     print(report.table_head(report.COLUMNS), flush=True)
     runner = Runner(threads=options.threads, repeat=options.repeat, ours_only=options.ours_only)
-    results = {"setting": report.setting(options.threads), "rows": []}
     outcomes = []
     for outcome in runner.run(rows):
         outcomes.append(outcome)
         print(report.outcome_line(outcome), flush=True)
-        if options.json:
-            results["rows"].append(report.record(outcome))
-            options.json.write_text(json.dumps(results, indent=1) + "\n")
+        if options.record and outcome.status == "ok":
+            records.store(outcome, report.setting(None))
     for line in report.group_lines(outcomes, declared):
         print(line)
+    if options.record:
+        tables.main()
     return int(any(outcome.status in ("wrong", "failed") for outcome in outcomes))
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 import fastlinkage as fl
 from benches.inputs import matrix_bytes
+from benches.product import upper_blocks
 from benches.rows import Input, Peer
 from tests.oracles.sampled import assert_sampled_merges
 from tests.oracles.trees import EUCLIDEAN_ONLY, assert_same_tree
@@ -56,6 +57,43 @@ def fastcluster(method: str, n: int, d: int | None = None, metric: str = "euclid
         workspace=0 if vector else 2 * matrix_bytes(n),
         serial=True,
     )
+
+
+def blas_distances(X: np.ndarray, metric: str = "euclidean") -> np.ndarray:
+    """Condensed Euclidean, cosine or correlation distances, from float64 products in blocks."""
+    X = X.astype(np.float64)
+    if metric == "correlation":
+        X -= X.mean(axis=1, keepdims=True)
+    squares = np.einsum("ij,ij->i", X, X)
+    if metric != "euclidean":
+        X /= np.sqrt(squares)[:, None]
+    n, end = len(X), 0
+    condensed = np.empty(n * (n - 1) // 2)
+    for first, block in upper_blocks(X):
+        if metric == "euclidean":
+            block *= -2
+            block += squares[first:]
+            block += squares[first : first + len(block), None]
+        else:
+            np.subtract(1, block, out=block)
+        for row, entries in enumerate(block):
+            start, end = end, end + len(entries) - row - 1
+            part = np.maximum(entries[row + 1 :], 0, out=condensed[start:end])
+            if metric == "euclidean":
+                np.sqrt(part, out=part)
+    return condensed
+
+
+@cache
+def blas_peer(method: str, n: int, metric: str = "euclidean") -> Peer:
+    """The quickest way without us, in many columns: products, then fastcluster in place."""
+
+    def call(X: np.ndarray) -> np.ndarray:
+        import fastcluster
+
+        return fastcluster.linkage(blas_distances(X, metric), method, preserve_input=False)
+
+    return Peer("BLAS + fastcluster", call, module="fastcluster", workspace=matrix_bytes(n))
 
 
 def same_tree(_: Any, Z: np.ndarray, theirs: np.ndarray) -> None:

@@ -12,7 +12,7 @@ import time
 import timeit
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,15 +24,22 @@ from tests.oracles import memory
 ENOUGH_SECONDS = 2.0
 # Shorter calls are timed in loops of about this length.
 LOOP_SECONDS = 0.005
+# The idle threads of OpenBLAS and OpenMP spin for up to this long, and would slow the next side.
+SPIN_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
 class Measurement:
     answer: Any
-    seconds: float
+    # The seconds of each run, in order.
+    times: tuple[float, ...]
     # Both are None where the system does not count resident memory.
     extra_bytes: int | None
     process_bytes: int | None
+
+    @property
+    def seconds(self) -> float:
+        return min(self.times)
 
 
 def warm(n_bytes: int) -> None:
@@ -54,15 +61,16 @@ def thread_limit(n_threads: int | None) -> Iterator[None]:
 
 
 def _run_once(call: Callable[[Any], Any], data: Any, workspace: int) -> Measurement:
+    time.sleep(SPIN_SECONDS)
     warm(workspace)
     before = memory.reset_peak() if memory.MEASURABLE else None
     start = time.perf_counter()
     answer = call(data)
     seconds = time.perf_counter() - start
     if before is None:
-        return Measurement(answer, seconds, None, None)
+        return Measurement(answer, (seconds,), None, None)
     peak = memory.peak_bytes()
-    return Measurement(answer, seconds, max(0, peak - before), peak)
+    return Measurement(answer, (seconds,), max(0, peak - before), peak)
 
 
 def _time_again(call: Callable[[Any], Any], data: Any, loops: int) -> float:
@@ -81,13 +89,13 @@ def measure(
     workspace: int = 0,
     reusable: bool = True,
 ) -> Measurement:
-    """The answer and memory of the first run, and the best time of up to `repeat`."""
+    """The answer and memory of the first run, and the times of up to `repeat` runs."""
     first = _run_once(call, data(), workspace)
-    best = spent = first.seconds
+    times, spent = [first.seconds], first.seconds
     for _ in range(repeat - 1):
         if spent > ENOUGH_SECONDS:
             break
-        loops = math.ceil(LOOP_SECONDS / best) if reusable else 1
-        seconds = _time_again(call, data(), loops)
-        best, spent = min(best, seconds), spent + loops * seconds
-    return Measurement(first.answer, best, first.extra_bytes, first.process_bytes)
+        loops = math.ceil(LOOP_SECONDS / min(times)) if reusable else 1
+        times.append(_time_again(call, data(), loops))
+        spent += loops * times[-1]
+    return replace(first, times=tuple(times))

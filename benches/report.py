@@ -1,4 +1,4 @@
-"""Outcomes as Markdown tables and as JSON, beside their targets."""
+"""Outcomes as Markdown tables, beside their targets."""
 
 import os
 import platform
@@ -82,6 +82,7 @@ def describe(target: Target) -> str:
     limits = (
         target.speedup and f"≥ {target.speedup:g}×",
         target.slowdown and f"≤ {target.slowdown:g}× the time",
+        target.products and f"≤ {target.products:g} products",
         target.extra_bytes and f"≤ +{_size(target.extra_bytes)}",
         target.memory_share and f"≤ {target.memory_share:.0%} of its memory",
         target.process_bytes and f"process ≤ {_size(target.process_bytes)}",
@@ -96,6 +97,8 @@ def _limits(outcome: Outcome) -> Iterator[tuple[float | None, float | None]]:
         yield ours.seconds, theirs and theirs.seconds / target.speedup
     if target.slowdown:
         yield ours.seconds, theirs and theirs.seconds * target.slowdown
+    if target.products:
+        yield outcome.products, target.products
     if target.extra_bytes:
         yield ours.extra_bytes, target.extra_bytes
     if target.memory_share:
@@ -126,6 +129,15 @@ def outcome_line(outcome: Outcome) -> str:
         ratio = f"{_figure(1 / speedup)}× the time"
     else:
         ratio = f"{_figure(speedup)}×"
+    ratios = [ratio] + [
+        f"{_figure(cost.seconds / outcome.ours.seconds)}× {name}"
+        for name, cost in list(outcome.peers.items())[bool(row.peer) :]
+    ]
+    if outcome.products:
+        ratios.append(
+            f"{_figure(outcome.products)} products of {duration(outcome.product.seconds)}"
+        )
+    ratio = ", ".join(filter(None, ratios))
     verdict = _VERDICTS[met(outcome)]
     if outcome.ours is None:
         verdict = f"**{outcome.status}**: {' '.join(outcome.reason.split())[:REASON_LENGTH]}"
@@ -153,22 +165,3 @@ def group_lines(outcomes: list[Outcome], declared: list[Row]) -> Iterator[str]:
                 _VERDICTS[mean >= group.speedup if judged else None],
             )
         )
-
-
-def record(outcome: Outcome) -> dict[str, Any]:
-    row = outcome.row
-    costs = {
-        side: cost and {name: value for name, value in vars(cost).items() if name != "answer"}
-        for side, cost in (("ours", outcome.ours), ("theirs", outcome.theirs))
-    }
-    return {
-        "name": row.name,
-        "group": row.group and row.group.name,
-        "peer": row.peer and row.peer.name,
-        "status": outcome.status,
-        "reason": outcome.reason,
-        **costs,
-        "speedup": outcome.speedup,
-        "target": {name: limit for name, limit in vars(row.target).items() if limit},
-        "met": met(outcome),
-    }

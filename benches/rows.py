@@ -38,6 +38,7 @@ class Target:
 
     speedup: float | None = None  # the peer's time over ours, at least
     slowdown: float | None = None  # our time over the peer's, at most
+    products: float | None = None  # our time in products, at most; it implies `Row.in_products`
     extra_bytes: float | None = None  # our peak beyond the input, at most
     memory_share: float | None = None  # that peak over the peer's, at most
     process_bytes: float | None = None  # the peak of a new process, input included, at most
@@ -66,6 +67,10 @@ class Row:
     check: Callable[[Any, Any, Any], None]
     target: Target = Target()
     group: Group | None = None
+    # Further peers, which are timed and checked like the first. The target is not about them.
+    other_peers: tuple[Peer, ...] = ()
+    # The time is also given in units of `benches.product.one_product` of the input.
+    in_products: bool = False
     # As for a peer.
     workspace: int = 0
     # The call overwrites its input, so each run gets a new one, and `check` gets None.

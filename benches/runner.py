@@ -3,25 +3,41 @@
 import importlib
 import traceback
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 from benches.fresh import measure_fresh
 from benches.measure import Measurement, measure, thread_limit
-from benches.rows import Input, Row
+from benches.product import one_product
+from benches.rows import Input, Peer, Row
 from tests.oracles.public_data import MissingDataError
+
+_PRODUCT = Peer("one product", one_product)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`status` is "ok", "unchecked", "skipped", "wrong" or "failed". Answers are not kept."""
+    """`status` is "ok", "unchecked", "skipped", "wrong" or "failed".
+
+    Answers are not kept, and all the measurements have the same number of runs.
+    """
 
     row: Row
     status: str
     reason: str = ""
     ours: Measurement | None = None
-    theirs: Measurement | None = None
+    # By name, in the order of the row's peers.
+    peers: dict[str, Measurement] = field(default_factory=dict)
+    product: Measurement | None = None
+
+    @property
+    def theirs(self) -> Measurement | None:
+        return self.peers.get(self.row.peer.name) if self.row.peer else None
+
+    @property
+    def products(self) -> float | None:
+        return self.ours.seconds / self.product.seconds if self.ours and self.product else None
 
     @property
     def speedup(self) -> float | None:
@@ -42,8 +58,8 @@ class _SkipError(Exception):
     pass
 
 
-def _without_answer(measurement: Measurement | None) -> Measurement | None:
-    return measurement and replace(measurement, answer=None)
+def _first_runs(measurement: Measurement, n_runs: int) -> Measurement:
+    return replace(measurement, answer=None, times=measurement.times[:n_runs])
 
 
 class Runner:
@@ -60,7 +76,8 @@ class Runner:
             self._forget_all_but(rows[index + 1 :])
 
     def _forget_all_but(self, rows: list[Row]) -> None:
-        runs = {run for row in rows for run in (self._our_run(row), self._peer_run(row)) if run}
+        runs = {self._our_run(row) for row in rows}
+        runs |= {self._peer_run(row, peer) for row in rows for peer in self._yardsticks(row)}
         self._measured = {run: kept for run, kept in self._measured.items() if run in runs}
         inputs = {run.input for run in runs - self._measured.keys()} | {row.input for row in rows}
         self._inputs = {input: data for input, data in self._inputs.items() if input in inputs}
@@ -69,11 +86,14 @@ class Runner:
         fresh = row.simd is not None or row.target.process_bytes is not None
         return _Run(row.input, row.call, row.threads or self._threads, row.simd, fresh)
 
-    def _peer_run(self, row: Row) -> _Run | None:
-        if row.peer is None or self._ours_only:
-            return None
-        threads = None if row.peer.serial else row.peer_threads or row.threads or self._threads
-        return _Run(row.peer.input or row.input, row.peer.call, threads)
+    def _yardsticks(self, row: Row) -> list[Peer]:
+        """All that is timed beside our call."""
+        peers = [] if self._ours_only else [peer for peer in (row.peer, *row.other_peers) if peer]
+        return [*peers, _PRODUCT] if row.in_products or row.target.products else peers
+
+    def _peer_run(self, row: Row, peer: Peer) -> _Run:
+        threads = None if peer.serial else row.peer_threads or row.threads or self._threads
+        return _Run(peer.input or row.input, peer.call, threads)
 
     def _make(self, input: Input) -> Any:
         try:
@@ -88,17 +108,19 @@ class Runner:
             self._inputs[input] = self._make(input)
         return self._inputs[input]
 
-    def _measure(self, run: _Run, row: Row, workspace: int, *, overwrites: bool) -> Measurement:
+    def _measure(
+        self, run: _Run, row: Row, repeat: int, workspace: int, *, overwrites: bool = False
+    ) -> Measurement:
         if run not in self._measured:
             if run.fresh:
-                self._measured[run] = measure_fresh(row, run.threads, self._repeat)
+                self._measured[run] = measure_fresh(row, run.threads, repeat)
             else:
                 data = partial(self._make if overwrites else self._data, run.input)
                 with thread_limit(run.threads):
                     alone = measure(
                         run.call,
                         data,
-                        repeat=self._repeat,
+                        repeat=repeat,
                         workspace=workspace,
                         reusable=not overwrites,
                     )
@@ -107,24 +129,39 @@ class Runner:
         return self._measured[run]
 
     def _compare(self, row: Row) -> Outcome:
-        peer_run = self._peer_run(row)
-        if peer_run and row.peer.module:
+        yardsticks = self._yardsticks(row)
+        for module in filter(None, (peer.module for peer in yardsticks)):
             try:
-                importlib.import_module(row.peer.module)
+                importlib.import_module(module)
             except ImportError as error:
-                raise _SkipError(f"needs {row.peer.module}") from error
+                raise _SkipError(f"needs {module}") from error
         data = None if row.overwrites else self._data(row.input)
-        ours = self._measure(self._our_run(row), row, row.workspace, overwrites=row.overwrites)
-        if self._ours_only:
-            return Outcome(row, "unchecked", ours=_without_answer(ours))
 
-        theirs = peer_run and self._measure(peer_run, row, row.peer.workspace, overwrites=False)
-        comparable = theirs and peer_run.input == row.input
-        try:
-            row.check(data, ours.answer, theirs.answer if comparable else None)
-        except AssertionError as error:
-            return Outcome(row, "wrong", str(error))
-        return Outcome(row, "ok", ours=_without_answer(ours), theirs=_without_answer(theirs))
+        # The slowest side decides how many runs count, on every side.
+        n_runs, theirs = self._repeat, {}
+        for peer in yardsticks:
+            theirs[peer] = self._measure(self._peer_run(row, peer), row, n_runs, peer.workspace)
+            n_runs = min(n_runs, len(theirs[peer].times))
+        ours = self._measure(
+            self._our_run(row), row, n_runs, row.workspace, overwrites=row.overwrites
+        )
+        n_runs = min(n_runs, len(ours.times))
+        product = theirs.pop(_PRODUCT, None)
+
+        if not self._ours_only:
+            answers = [theirs[peer].answer for peer in theirs if peer.input in (None, row.input)]
+            try:
+                for answer in answers or [None]:
+                    row.check(data, ours.answer, answer)
+            except AssertionError as error:
+                return Outcome(row, "wrong", str(error))
+        return Outcome(
+            row,
+            "unchecked" if self._ours_only else "ok",
+            ours=_first_runs(ours, n_runs),
+            peers={peer.name: _first_runs(cost, n_runs) for peer, cost in theirs.items()},
+            product=product and _first_runs(product, n_runs),
+        )
 
     def _outcome(self, row: Row) -> Outcome:
         try:
