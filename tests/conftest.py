@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -63,5 +64,31 @@ def run_python(pytestconfig):
         )
         assert process.returncode == 0, process.stdout
         return process.stdout.strip()
+
+    return run
+
+
+@pytest.fixture
+def run_peers_tests(run_python, tmp_path):
+    """Run test files of an installed package under a plugin of ours, and count those that pass."""
+
+    def run(package, files, plugin):
+        # An empty configuration, because ours is stricter than their tests were written for.
+        configuration = tmp_path / "pytest.ini"
+        configuration.touch()
+        output = run_python(f"""
+            import sys
+            from pathlib import Path
+            import pytest, {package}
+
+            root = Path({package}.__file__).parent
+            sys.exit(pytest.main([
+                "-c", {str(configuration)!r}, "--confcutdir", str(root), "--rootdir", str(root),
+                "-p", {plugin!r}, "-p", "no:cacheprovider",
+                "-q", "--tb=short", "--assert=plain", "--disable-warnings",
+                *(str(root / file) for file in {files!r}),
+            ]))
+        """)
+        return int(re.search(r"(\d+) passed", output)[1])
 
     return run

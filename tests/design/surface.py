@@ -9,6 +9,7 @@ import dataclasses
 import importlib
 import inspect
 import pkgutil
+import re
 import sys
 import tomllib
 from pathlib import Path
@@ -32,13 +33,14 @@ def public_modules():
 
 
 def _signature(function):
-    """Without `self` and the annotations, and with a class as a default given by its name."""
+    """Without `self` and the annotations. A default that is a class or function goes by name."""
     plain = [
         p.replace(annotation=p.empty)
         for p in inspect.signature(function).parameters.values()
         if p.name != "self"
     ]
-    return str(inspect.Signature(plain)).replace("<class '", "").replace("'>", "")
+    text = re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(plain)))
+    return text.replace("<class '", "").replace("'>", "")
 
 
 def _members(kind):

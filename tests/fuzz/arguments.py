@@ -150,7 +150,7 @@ BY_NAME = {
     "test": lambda s: s.one_of(fl.tendency.hopkins, fl.tendency.dip_test),
     "timeout": [60, np.inf],
     "variant": ["stability", "paper"],
-    "verbose": [0],
+    "verbose": [0, 1],
     "weights_init": lambda s: s.rng.dirichlet(np.full(s.k, s.one_of(0.01, 1))),
     "window": lambda s: s.one_of("box", "periodic", "frame", "hull", "sphere", s.box()),
 }

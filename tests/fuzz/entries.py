@@ -250,6 +250,10 @@ ENTRIES = {
     "datasets.packing_density": Entry(_between(0, np.inf), None, _always),
     "estimators.AgglomerativeClustering": Entry(_fitted, {"linkage": METHODS}),
     "estimators.DBSCAN": Entry(_fitted),
+    "estimators.FeatureAgglomeration": Entry(
+        lambda model, s, _: labelling(model.labels_, s.d, s.d),
+        {"linkage": METHODS, "pooling_func": (np.mean, np.max), "metric": ["euclidean", "cosine"]},
+    ),
     "estimators.GaussianMixture": Entry(_fitted),
     "estimators.KMH": Entry(_fitted),
     "estimators.KMeans": Entry(_fitted, {"algorithm": ["lloyd", "elkan"]}),
@@ -285,7 +289,7 @@ METHODS_ON_ROWS = {
     "predict_proba": _shares,
     "score_samples": lambda scores, n: within(scores.reshape(n), -np.inf, 1e300),
     "coassociation": lambda shares, n: within(shares.reshape(n, n), 0, 1),
-    "transform": lambda distances, n: within(distances.reshape(n, -1), 0, np.inf),
+    "transform": lambda columns, n: within(columns.reshape(n, -1), -np.inf, np.inf),
     **dict.fromkeys(["score", "aic", "bic"], lambda score, _: within(score, -np.inf, np.inf)),
 }
 

@@ -1,6 +1,7 @@
 """The estimators pass scikit-learn's checks, and give the answers of its own."""
 
 import inspect
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ import pytest
 from scipy.spatial import distance
 from sklearn import cluster, mixture
 from sklearn.base import clone
-from sklearn.exceptions import NotFittedError
-from sklearn.metrics import adjusted_rand_score
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.metrics import adjusted_rand_score, pairwise_distances
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -138,22 +139,6 @@ def test_a_grid_search_over_a_pipeline_finds_the_groups():
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
-        ("AgglomerativeClustering", {"connectivity": np.eye(150)}),
-        ("AgglomerativeClustering", {"memory": "folder"}),
-        ("GaussianMixture", {"warm_start": True}),
-        ("GaussianMixture", {"init_params": "random"}),
-        ("KMeans", {"verbose": 1}),
-        ("KMeans", {"init": lambda X, k, random_state: X[:k]}),
-    ],
-)
-def test_an_option_that_we_lack_is_refused_by_name(kind, options):
-    with pytest.raises((TypeError, ValueError), match=next(iter(options))):
-        getattr(estimators, kind)(**options).fit(X)
-
-
-@pytest.mark.parametrize(
-    ("kind", "options"),
-    [
         ("AgglomerativeClustering", {"linkage": "nearest"}),
         ("AgglomerativeClustering", {"linkage": "ward", "metric": "cosine"}),
         ("GaussianMixture", {"precisions_init": -np.eye(2)[None]}),
@@ -231,7 +216,7 @@ def test_a_subclass_may_add_parameters(kind):
             super().__init__()
             self.tag = tag
 
-    assert len(clone(Tagged("mine")).fit_predict(X)) == len(X)
+    assert clone(Tagged("mine")).fit(X).n_features_in_ == 2
 
 
 def test_weights_may_be_given_by_position():
@@ -245,3 +230,112 @@ def test_weights_may_be_given_by_position():
 def test_dbscan_passes_p_to_an_alias_of_minkowski():
     X = [[0, 0], [1, 1]]
     assert estimators.DBSCAN(1.5, min_samples=1, metric="pnorm", p=1).fit(X).labels_[1] == 1
+
+
+@pytest.mark.filterwarnings("ignore:Component")
+@pytest.mark.parametrize("kind", ["KMeans", "KMedoids", "GaussianMixture"])
+def test_numpys_global_seed_repeats_a_fit(kind):
+    def fitted(seed):
+        np.random.seed(seed)  # noqa: NPY002
+        options = {"init": "random", "n_init": 1} if kind == "KMeans" else {}
+        return getattr(estimators, kind)(7, **options).fit_predict(X).tolist()
+
+    assert fitted(0) == fitted(0) != fitted(1)
+
+
+@pytest.mark.parametrize(
+    "metric", [pairwise_distances, distance.euclidean, lambda *rows: distance.euclidean(*rows)]
+)
+def test_a_metric_takes_the_whole_table_or_two_rows(metric):
+    found = estimators.AgglomerativeClustering(4, metric=metric, linkage="average").fit(X[:50])
+    expected = cluster.AgglomerativeClustering(4, linkage="average").fit(X[:50])
+    np.testing.assert_array_equal(found.children_, expected.children_)
+
+
+def test_memory_keeps_the_tree_for_another_cut(tmp_path, monkeypatch):
+    model = estimators.AgglomerativeClustering(2, memory=str(tmp_path)).fit(X)
+    monkeypatch.delattr("fastlinkage._core.linkage")
+    monkeypatch.delattr("fastlinkage._core.small_linkage")
+    assert adjusted_rand_score(model.set_params(n_clusters=3).fit_predict(X), TRUTH) == 1
+
+
+@pytest.mark.parametrize("pooling_func", [np.mean, np.median])
+def test_feature_agglomeration(pooling_func):
+    wide = X.T @ np.eye(150)[:, :40]
+    ours, theirs = (
+        module.FeatureAgglomeration(5, pooling_func=pooling_func).fit(wide)
+        for module in (estimators, cluster)
+    )
+    pooled = [model.inverse_transform(model.transform(wide + 1)) for model in (ours, theirs)]
+    np.testing.assert_allclose(*pooled)
+
+
+def test_one_number_weighs_all_rows_alike():
+    start = {"n_clusters": 3, "init": X[:3], "tol": 0}
+    once, twice = (estimators.KMeans(**start).fit(X, sample_weight=w) for w in (None, 2.0))
+    assert twice.inertia_ == pytest.approx(2 * once.inertia_)
+
+
+@pytest.mark.parametrize("copies", [1, 400])
+def test_a_row_of_zeros_is_at_a_cosine_distance_of_one(copies):
+    rows = np.tile([[1, 0.1], [1, 0.2], [0, 0]], (copies, 1))
+    model = estimators.DBSCAN(0.1, min_samples=2, metric="cosine")
+    assert model.fit_predict(rows).tolist() == [0, 0, -1] * copies
+    tree = estimators.AgglomerativeClustering(linkage="average", metric="cosine").fit(rows)
+    assert np.isclose(tree.distances_, 1).sum() == copies
+
+
+def test_a_callable_init_starts_each_run(capsys):
+    def init(X, k, random_state):
+        return X[random_state.choice(len(X), k, replace=False)]
+
+    ours, theirs = both("KMeans", n_clusters=6, init=init, tol=0, random_state=3)
+    np.testing.assert_array_equal(ours.labels_, theirs.labels_)
+    ours.set_params(verbose=True).fit(X)
+    assert capsys.readouterr().out.count("inertia") == 10
+
+
+@pytest.mark.parametrize("category", [ConvergenceWarning, RuntimeWarning])
+def test_a_warning_is_caught_under_either_class(category):
+    with pytest.warns(category, match="did not converge") as caught:
+        estimators.GaussianMixture(5, max_iter=1, init_params="k-means++", n_init=3).fit(X)
+    assert [warning.filename for warning in caught] == [__file__]
+    with pytest.warns(category, match="distinct"):
+        estimators.KMeans(3).fit([[0], [0], [1]])
+
+
+@pytest.mark.parametrize("init_params", ["kmeans", "k-means++", "random", "random_from_data"])
+def test_every_start_of_a_mixture_finds_the_groups(init_params):
+    model = estimators.GaussianMixture(3, init_params=init_params, n_init=8, random_state=0)
+    assert adjusted_rand_score(model.fit_predict(X), TRUTH) == 1
+
+
+def test_a_warm_start_goes_on_where_the_fit_ended():
+    options = {"n_components": 5, "tol": 0, "random_state": 0}
+    warm = estimators.GaussianMixture(max_iter=2, warm_start=True, **options).fit(X).fit(X)
+    np.testing.assert_allclose(
+        warm.means_, estimators.GaussianMixture(max_iter=4, **options).fit(X).means_
+    )
+
+
+@pytest.mark.parametrize("kind", ["full", "tied", "diag", "spherical"])
+def test_a_mixture_follows_the_parameters_that_are_assigned(kind):
+    ours, theirs = both("GaussianMixture", n_components=3, covariance_type=kind, random_state=0)
+    before, loaded = ours.predict_proba(X), estimators.GaussianMixture(3, covariance_type=kind)
+    for name in ("weights_", "means_", "covariances_", "precisions_cholesky_"):
+        if kind != "tied" or name in ("weights_", "means_"):
+            setattr(ours, name, getattr(ours, name)[::-1])
+        setattr(loaded, name, getattr(theirs, name))
+    np.testing.assert_allclose(ours.predict_proba(X), before[:, ::-1], atol=1e-9)
+    np.testing.assert_allclose(loaded.score_samples(X), theirs.score_samples(X))
+    assert loaded.bic(X) == pytest.approx(theirs.bic(X))
+
+    moved = pickle.loads(pickle.dumps(ours.fit(X)))
+    moved.means_ += 100
+    np.testing.assert_allclose(moved.predict_proba(X + 100), before, atol=1e-9)
+    assert moved.sample(50)[0].min() > 80
+
+
+def test_first_weights_must_add_up_to_one():
+    with pytest.raises(ValueError, match="weights_init must add up to 1"):
+        estimators.GaussianMixture(2, weights_init=[0.9, 0.9]).fit(X)

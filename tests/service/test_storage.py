@@ -37,6 +37,7 @@ MAKERS = {
     "TendencyResult": lambda: fl.tendency.hopkins(X, random_state=0),
     "Assessment": lambda: fl.tendency.assess(X, random_state=0),
     "AgglomerativeClustering": lambda: fl.estimators.AgglomerativeClustering().fit(X),
+    "FeatureAgglomeration": lambda: fl.estimators.FeatureAgglomeration().fit(X),
     "KMedoids": lambda: fl.estimators.KMedoids(2, random_state=0).fit(X),
     "KMH": lambda: fl.estimators.KMH(2, random_state=0).fit(X),
     "KMeans": lambda: fl.estimators.KMeans(2, random_state=0).fit(X),

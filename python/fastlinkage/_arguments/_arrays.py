@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fastlinkage._arguments import _frames
 from fastlinkage._runtime._limits import Call, running_call
+from fastlinkage._runtime._options import is_number, to_float
 
 Floats = NDArray[np.float64] | NDArray[np.float32]
 
@@ -242,6 +243,8 @@ def sample_weights(
 ) -> NDArray[np.float64] | None:
     if value is None:
         return None
+    if is_number(value):
+        value = np.full(n_rows, to_float(value))
     weights = finite_array(value, "sample_weight", (n_rows,), "one weight for each row")
     if allow_zero:
         require(weights >= 0, weights, "sample_weight", "at least zero")

@@ -134,7 +134,7 @@ def enter_covariances(value: Any, kind: str, k: int, units: Units) -> Array:
         if has_matrices:
             entered = given.reshape(-1, d, d) * units.scale * units.scale[:, None]
             for c, matrix in enumerate(given.reshape(-1, d, d)):
-                if not _is_covariance(matrix):
+                if not is_covariance(matrix):
                     raise ValueError(
                         f"{argument}{f'[{c}]' * (kind == 'full')} must be symmetric and positive "
                         f"definite. Add a small number to its diagonal, or leave it out."
@@ -148,7 +148,7 @@ def enter_covariances(value: Any, kind: str, k: int, units: Units) -> Array:
     return entered
 
 
-def _is_covariance(matrix: Array) -> bool:
+def is_covariance(matrix: Array) -> bool:
     if not (matrix.diagonal() > 0).all():
         return False
     deviations = np.sqrt(matrix.diagonal())

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
@@ -42,8 +43,28 @@ def _is_ours(frame: FrameType) -> bool:
     return bool(frame.f_globals.get("__name__", "").partition(".")[0] == "fastlinkage")
 
 
+_held: ContextVar[list[str] | None] = ContextVar("fastlinkage.held_warnings", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect the texts of our `RuntimeWarning`s, for a wrapper that decides what becomes of them.
+
+    Unlike `warnings.catch_warnings`, this leaves other threads alone.
+    """
+    texts: list[str] = []
+    token = _held.set(texts)
+    try:
+        yield texts
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
     """Warn at the first line outside this package."""
+    if category is RuntimeWarning and (texts := _held.get()) is not None:
+        texts.append(message)
+        return
     level = 2
     frame: FrameType | None = sys._getframe(1)
     while frame and _is_ours(frame):

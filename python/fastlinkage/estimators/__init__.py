@@ -9,9 +9,19 @@ from fastlinkage._runtime import _messages
 
 _messages.optional_import("sklearn", "sklearn", "fastlinkage.estimators")
 
+from fastlinkage.estimators._agglomerative import AgglomerativeClustering, FeatureAgglomeration  # noqa: E402
 from fastlinkage.estimators._centers import KMeans, KMedoids  # noqa: E402
-from fastlinkage.estimators._connected import DBSCAN, KMH, AgglomerativeClustering  # noqa: E402
+from fastlinkage.estimators._density import DBSCAN  # noqa: E402
+from fastlinkage.estimators._kmh import KMH  # noqa: E402
 from fastlinkage.estimators._mixture import GaussianMixture  # noqa: E402
 
-__all__ = ["DBSCAN", "KMH", "AgglomerativeClustering", "GaussianMixture", "KMeans", "KMedoids"]
+__all__ = [
+    "DBSCAN",
+    "KMH",
+    "AgglomerativeClustering",
+    "FeatureAgglomeration",
+    "GaussianMixture",
+    "KMeans",
+    "KMedoids",
+]
 _public.publish(globals())

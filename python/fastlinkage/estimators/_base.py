@@ -1,31 +1,60 @@
-"""What the estimators share: reading X, refusing options, and pickling with a version."""
+"""What the estimators share: reading X, random draws, warnings, and pickling with a version."""
 
 from __future__ import annotations
 
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
 from fastlinkage._arguments._frames import column_names, without_row_labels
 from fastlinkage._arguments._metric_names import NAMES
 from fastlinkage._results._base import require_readable
 from fastlinkage._results._columns import require_columns
+from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._options import integer
+from fastlinkage._runtime._seeds import RandomState, seed_of
 
-_METRIC_NAMES = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean"}
+
+class FitWarning(ConvergenceWarning, RuntimeWarning):
+    """A doubt about a fit. scikit-learn's users catch the first class, and ours the second."""
 
 
-def our_metric(metric: Any) -> Any:
-    """scikit-learn has three names of its own."""
-    return _METRIC_NAMES.get(metric, metric) if isinstance(metric, str) else metric
+def warn_of_fit(texts: list[str]) -> None:
+    for text in texts:
+        warn(text, FitWarning)
+
+
+def seed_source(random_state: RandomState) -> RandomState:
+    """As in scikit-learn, None stands for the generator that `numpy.random.seed` sets."""
+    source: RandomState = check_random_state(None) if random_state is None else random_state
+    return source
+
+
+def legacy_generator(random_state: RandomState) -> np.random.RandomState:
+    """The kind of generator that scikit-learn hands to a caller's function."""
+    if isinstance(random_state := seed_source(random_state), np.random.RandomState):
+        return random_state
+    seed = seed_of(random_state)
+    if isinstance(random_state, Integral) and int(random_state) < 2**32:
+        return np.random.RandomState(int(random_state))
+    return np.random.RandomState(divmod(seed, 2**32))
+
+
+def verbosity(verbose: object) -> int:
+    return (
+        int(verbose)
+        if isinstance(verbose, bool | np.bool_)
+        else integer(verbose, "verbose", least=0)
+    )
 
 
 class Estimator(BaseEstimator):
     # An estimator that changes its attributes raises this, and upgrades older states.
     _format: ClassVar[int] = 1
-    # For each option of scikit-learn's that we lack: the one value that works, and what to do.
-    _lacking: ClassVar[dict[str, tuple[object, str]]] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": self._format, "fields": dict(super().__getstate__())}
@@ -49,13 +78,6 @@ class Estimator(BaseEstimator):
         return isinstance(metric, str) and NAMES.get(metric.lower(), metric.lower()) == name
 
     def _to_fit(self, X: Any, least_rows: int = 1) -> Any:
-        for name, (supported, remedy) in self._lacking.items():
-            value = getattr(self, name)
-            if not (np.isscalar(value) or value is None) or value != supported:
-                raise ValueError(
-                    f"fastlinkage's {type(self).__name__} supports only {name}={supported!r}. "
-                    f"{remedy}"
-                )
         # These must not outlive a fit that fails, or one on strings.
         for name in ("result_", "n_features_in_", "feature_names_in_"):
             self.__dict__.pop(name, None)
@@ -65,7 +87,8 @@ class Estimator(BaseEstimator):
         check_is_fitted(self)
         X = self._read(X, reset=False)
         # scikit-learn compares only names that are text.
-        require_columns(self.result_, X)
+        if hasattr(self, "result_") and not isinstance(self.result_, np.ndarray):
+            require_columns(self.result_, X)
         return X
 
     def _read(self, X: Any, **options: Any) -> Any:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Self
+from collections.abc import Iterator
+from itertools import starmap
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,15 +13,22 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transfor
 import fastlinkage as fl
 from fastlinkage import _core
 from fastlinkage._arguments._arrays import any_array, real_array, require, sample_weights
+from fastlinkage._arguments._sklearn import metric_for
 from fastlinkage._distance._pairwise import warn_out_of_range
-from fastlinkage._partition._kmeans import nearest_centers
+from fastlinkage._partition._kmeans import cluster_count, nearest_centers
 from fastlinkage._results._fitted import new_rows
 from fastlinkage._runtime._limits import Call
-from fastlinkage._runtime._messages import renamed
-from fastlinkage._runtime._options import choice
+from fastlinkage._runtime._messages import held_warnings, renamed
+from fastlinkage._runtime._options import choice, integer
 from fastlinkage._runtime._queue import takes_turns
 from fastlinkage._runtime._seeds import RandomState
-from fastlinkage.estimators._base import Estimator, our_metric
+from fastlinkage.estimators._base import (
+    Estimator,
+    legacy_generator,
+    seed_source,
+    verbosity,
+    warn_of_fit,
+)
 
 # What n_init="auto" means for random starts, in scikit-learn.
 _RANDOM_STARTS = 10
@@ -29,7 +38,8 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
     """:func:`fastlinkage.kmeans`.
 
     `init` is ``"auto"`` by default, which finds better optima than ``"k-means++"``. Every
-    `algorithm` gives the same result, and X is never written to, whatever `copy_x` is.
+    `algorithm` gives the same result, and X is never written to, whatever `copy_x` is. A callable
+    `init` is called as ``init(X, n_clusters, random_state=...)`` for each run.
 
     Attributes
     ----------
@@ -45,8 +55,6 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
     >>> model.cluster_centers_.ravel(), model.predict([[9]])
     (array([ 0.5, 10.5]), array([1]))
     """
-
-    _lacking: ClassVar = {"verbose": (0, "For a bar, call fastlinkage.kmeans with progress=True.")}
 
     def __init__(
         self,
@@ -74,21 +82,28 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
         X = self._to_fit(X)
         choice(self.algorithm, "algorithm", ("lloyd", "elkan", "hamerly", "auto"))
-        is_named = isinstance(self.init, str)
-        n_init: Any = self.n_init
-        if isinstance(n_init, str) and n_init == "auto":
-            n_init = _RANDOM_STARTS if is_named and self.init == "random" else 1
-        fit = fl.kmeans(
-            X,
-            self.n_clusters,
-            init=self.init,
-            n_init=n_init,
-            max_iter=self.max_iter,
-            tol=self.tol,
-            sample_weight=sample_weight,
-            random_state=self.random_state,
-        )
-        if is_named:
+        verbose = verbosity(self.verbose)
+
+        def run(start: Any, n_init: int) -> tuple[fl.KMeansResult, list[str]]:
+            with held_warnings() as doubts:
+                fit = fl.kmeans(
+                    X,
+                    self.n_clusters,
+                    init=start,
+                    n_init=n_init,
+                    max_iter=self.max_iter,
+                    tol=self.tol,
+                    sample_weight=sample_weight,
+                    random_state=seed_source(self.random_state),
+                )
+            if verbose:
+                end = "Converged" if fit.converged else "Stopped by max_iter"
+                print(f"{end} at iteration {fit.n_iter}, with inertia {fit.inertia}.")
+            return fit, doubts
+
+        fit, doubts = min(starmap(run, self._starts(X)), key=lambda run: run[0].inertia)
+        warn_of_fit(doubts)
+        if isinstance(self.init, str):
             centers = fit.centers[np.lexsort(fit.centers.T[::-1])]
             # Labelled anew, because a tie goes to the first centre.
             vars(fit).update(centers=centers)
@@ -97,6 +112,23 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
         self.inertia_, self.n_iter_ = fit.inertia, fit.n_iter
         self._n_features_out = len(fit.centers)
         return self
+
+    def _starts(self, X: Any) -> Iterator[tuple[Any, int]]:
+        """`init` and `n_init` for each call of `kmeans`."""
+        is_named = isinstance(self.init, str)
+        if isinstance(self.n_init, str) and self.n_init == "auto":
+            is_random = callable(self.init) or (is_named and self.init == "random")
+            n_init = _RANDOM_STARTS if is_random else 1
+        else:
+            n_init = integer(self.n_init, "n_init", least=1)
+        if not callable(self.init):
+            yield self.init, n_init
+            return
+        rng = legacy_generator(self.random_state)
+        table = X if hasattr(X, "tocsr") else real_array(X, "X")
+        for _ in range(n_init):
+            k = cluster_count(self.n_clusters, table.shape[0])
+            yield self.init(table, k, random_state=rng), 1
 
     def fit_predict(self, X: Any, y: object = None, sample_weight: Any = None) -> NDArray[np.int64]:
         """Fit, and return `labels_`."""
@@ -180,11 +212,11 @@ class KMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             self.result_ = fit = fl.kmedoids(
                 X,
                 self.n_clusters,
-                metric=our_metric(self.metric),
+                metric=metric_for(X, self.metric),
                 init=self.init,
                 n_init=self.n_init,
                 max_iter=self.max_iter,
-                random_state=self.random_state,
+                random_state=seed_source(self.random_state),
             )
         self.medoid_indices_, self.labels_ = fit.medoid_indices, fit.labels
         self.inertia_, self.n_iter_ = fit.inertia, fit.n_iter
