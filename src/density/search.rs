@@ -33,6 +33,7 @@ pub enum Want {
 pub type Visitor<'v> = &'v mut dyn FnMut(usize, u32, f64) -> f64;
 type Task<'t, T> = &'t (dyn Fn(&[u32], &mut [T]) -> Result<()> + Sync);
 
+#[allow(clippy::large_enum_variant)] // a call has one or two
 enum Structure {
     /// With the c of [`Space::euclidean_floor`], for a norm other than the Euclidean.
     Indexed(Index, Option<f64>),

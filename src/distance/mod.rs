@@ -3,6 +3,7 @@
 //! A method takes [`Data`], makes a [`Space`] of it, and consumes tiles. It then works for every
 //! metric, and for a precomputed matrix too.
 
+mod coordinates;
 mod counts;
 mod data;
 mod edits;
@@ -13,8 +14,10 @@ mod gaps;
 mod gower;
 mod matrix;
 mod metric;
+mod narrow;
 mod pairwise;
 mod panels;
+mod point;
 mod prepare;
 mod product;
 mod reduce;
@@ -27,6 +30,7 @@ mod table;
 mod tile;
 mod transpose;
 
+pub use coordinates::Coordinates;
 pub use data::Data;
 pub use edits::Text;
 pub use formula::Lookup;
@@ -34,8 +38,10 @@ pub use frame::Frame;
 pub use gower::Scales;
 pub use matrix::{Extended, Extremes, Matrix, pair_count, row_start, split_rows};
 pub use metric::{Metric, MetricKind};
+pub use narrow::NarrowRows;
 pub use pairwise::{cdist, fill_condensed, nearest_rows, pdist, sweep_condensed};
 pub use panels::{PANEL, Panels};
+pub use point::Point;
 pub use product::{BAND, Strips};
 pub use reduce::{first_minimum, squared_distance};
 pub use space::{Arithmetic, SCIPY_ROWS, Space};

@@ -199,21 +199,11 @@ impl<'a> Preparation<'_, 'a> {
         let zero_length = if has_zeros { 1.0 } else { f64::NAN };
         let (weights, roots) = (self.weights::<f64>(), self.factors(2.0));
         let total: f64 = weights.iter().sum();
-        let first_weighted = weights.iter().position(|&w| w > 0.0).unwrap_or(0);
         let formula = if as_scipy { Formula::UnfusedCosine } else { Formula::Squares };
         let mut space = self.space(formula, d + usize::from(as_scipy), &|row, out| {
             to_ordinary_size(row);
             if centred && d > 0 {
-                // Where an offset dwarfs the spread, removing it first is exact, and leaves a
-                // constant row exactly zero.
-                let first = row[first_weighted];
-                let is_near =
-                    |(x, w): (&f64, &f64)| *w == 0.0 || (x - first).abs() <= 1e-4 * first.abs();
-                let offset = if row.iter().zip(&weights).all(is_near) { first } else { 0.0 };
-                let mean = pairwise_sum(0..d, &|k| (row[k] - offset) * weights[k]) / total;
-                for x in row.iter_mut() {
-                    *x = *x - offset - mean;
-                }
+                center(row, &weights, total);
             }
             for (x, root) in row.iter_mut().zip(roots.iter().flatten()) {
                 *x *= root;
@@ -362,8 +352,22 @@ fn to_ordinary_size(row: &mut [f64]) {
     }
 }
 
+/// Takes the weighted mean off a row, as the sum of an offset and a rest, and returns the two.
+/// Where an offset dwarfs the spread, removing it first is exact, and leaves a constant row exactly
+/// zero. Otherwise the offset is zero.
+pub(super) fn center(row: &mut [f64], weights: &[f64], total: f64) -> (f64, f64) {
+    let first = row[weights.iter().position(|&w| w > 0.0).unwrap_or(0)];
+    let is_near = |(x, w): (&f64, &f64)| *w == 0.0 || (x - first).abs() <= 1e-4 * first.abs();
+    let offset = if row.iter().zip(weights).all(is_near) { first } else { 0.0 };
+    let mean = pairwise_sum(0..row.len(), &|k| (row[k] - offset) * weights[k]) / total;
+    for x in row {
+        *x = *x - offset - mean;
+    }
+    (offset, mean)
+}
+
 /// The Euclidean length, with the even and the odd columns summed apart.
-fn length_as_scipy(row: &[f64]) -> f64 {
+pub(super) fn length_as_scipy(row: &[f64]) -> f64 {
     let (pairs, rest) = row.as_chunks::<2>();
     let (even, odd) =
         pairs.iter().fold((0.0, 0.0), |(even, odd), [a, b]| (even + a * a, odd + b * b));

@@ -1,7 +1,7 @@
 //! Equal rows merge first, at height zero, and then count as one row of their joint mass.
 
 use super::job::Job;
-use crate::distance::Space;
+use crate::distance::{Coordinates, Space};
 use crate::mst::Edge;
 use crate::neighbors::NONE;
 use crate::runtime::{Context, Result, filled, with_capacity};
@@ -12,19 +12,70 @@ const LEAST_SHARE: usize = 32;
 const SAMPLED: u64 = 16;
 const TASK_VALUES: usize = 1 << 16;
 
-pub fn collapse(ctx: Context<'_>, space: &mut Space<'_, f64>, job: &mut Job<'_>) -> Result<()> {
-    if !space.is_reflexive() {
-        return Ok(());
+/// Rows that can be compared and dropped.
+pub trait Rows: Sync {
+    /// The number of rows and their width, if equal rows are at distance zero.
+    fn shape(&self) -> Option<(usize, usize)>;
+
+    /// Whether the values are numbers, so that both zeros are equal.
+    fn holds_numbers(&self) -> bool;
+
+    fn row<'s>(&'s self, index: usize, scratch: &'s mut [f64]) -> &'s [f64];
+
+    fn retain(&mut self, ctx: Context<'_>, indices: &[u32]) -> Result<()>;
+}
+
+impl Rows for Space<'_, f64> {
+    fn shape(&self) -> Option<(usize, usize)> {
+        self.is_reflexive().then(|| (self.len(), self.width()))
     }
-    let (n, step) = (space.len(), TASK_VALUES.div_ceil(space.width()));
-    let zero_is_signless = space.holds_numbers();
+
+    fn holds_numbers(&self) -> bool {
+        self.holds_numbers()
+    }
+
+    fn row<'s>(&'s self, index: usize, _: &'s mut [f64]) -> &'s [f64] {
+        self.row(index)
+    }
+
+    fn retain(&mut self, ctx: Context<'_>, indices: &[u32]) -> Result<()> {
+        self.retain(ctx, indices)
+    }
+}
+
+impl Rows for Coordinates<'_> {
+    fn shape(&self) -> Option<(usize, usize)> {
+        match self {
+            Self::Stored(space) => space.shape(),
+            Self::Narrow(rows) => Some((rows.count(), rows.width())),
+        }
+    }
+
+    fn holds_numbers(&self) -> bool {
+        !matches!(self, Self::Stored(space) if !space.holds_numbers())
+    }
+
+    #[inline]
+    fn row<'s>(&'s self, index: usize, scratch: &'s mut [f64]) -> &'s [f64] {
+        self.point(index).values(scratch)
+    }
+
+    fn retain(&mut self, ctx: Context<'_>, indices: &[u32]) -> Result<()> {
+        self.retain(ctx, indices)
+    }
+}
+
+pub fn collapse(ctx: Context<'_>, rows: &mut impl Rows, job: &mut Job<'_>) -> Result<()> {
+    let Some((n, width)) = rows.shape() else { return Ok(()) };
+    let (step, zero_is_signless) = (TASK_VALUES.div_ceil(width), rows.holds_numbers());
     let bits = |x: &f64| if zero_is_signless && *x == 0.0 { 0 } else { x.to_bits() };
     let mut hashes = filled(n, 0u64)?;
-    ctx.for_work(2 * n * space.width()).for_items(
+    ctx.for_work(2 * n * width).for_items(
         hashes.chunks_mut(step).enumerate(),
         |(part, hashes)| {
+            let mut scratch = vec![0.0; width];
             for (at, hash) in hashes.iter_mut().enumerate() {
-                *hash = hash_of(space.row(part * step + at).iter().map(bits));
+                *hash = hash_of(rows.row(part * step + at, &mut scratch).iter().map(bits));
             }
             Ok(())
         },
@@ -41,10 +92,13 @@ pub fn collapse(ctx: Context<'_>, space: &mut Space<'_, f64>, job: &mut Job<'_>)
     let mask = (2 * n).next_power_of_two() - 1;
     let (mut table, mut distinct, mut merges) =
         (filled(mask + 1, NONE)?, with_capacity(n)?, Vec::new());
+    let (mut own, mut others) = (vec![0.0; width], vec![0.0; width]);
     for (row, &hash) in hashes.iter().enumerate() {
-        let is_equal = |other: usize| {
-            hashes[other] == hash
-                && space.row(other).iter().map(bits).eq(space.row(row).iter().map(bits))
+        let mut is_equal = |other: usize| {
+            hashes[other] == hash && {
+                let (own, other) = (rows.row(row, &mut own), rows.row(other, &mut others));
+                own.iter().map(bits).eq(other.iter().map(bits))
+            }
         };
         let mut at = (hash >> 20) as usize & mask;
         while table[at] != NONE && !is_equal(table[at] as usize) {
@@ -63,7 +117,7 @@ pub fn collapse(ctx: Context<'_>, space: &mut Space<'_, f64>, job: &mut Job<'_>)
     }
     job.history.record(&merges, |key| key);
     job.keep(&distinct, &masses);
-    space.retain(ctx, &distinct)
+    rows.retain(ctx, &distinct)
 }
 
 fn has_repeats(hashes: &mut [u64]) -> bool {

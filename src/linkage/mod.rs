@@ -13,8 +13,9 @@
 //! | `SpanningTree` | single linkage | `crate::mst` | n |
 //! | `Matrix` | given distances, and up to 1,000 rows | `from_matrix` | n² |
 //! | `Centroids` | Ward, centroid and median; average and weighted under cosine | `from_points/on_centroids` | n |
+//! | `Farthest` | complete linkage in many columns | `from_points/on_farthest` | about a sixth of the matrix |
 //! | `Points` | complete, average and weighted, in few columns or on a small budget | `from_points/on_points` | n, and the budget |
-//! | `DistinctMatrix` | the same three, where rounds on the points would not pay | `from_points/matrices` | n² |
+//! | `DistinctMatrix` | whatever is faster on the matrix of all rows: average and weighted linkage in many columns, and few wide rows | `from_points/matrices` | n² |
 //!
 //! # Glossary
 //!
@@ -32,6 +33,7 @@
 //! - A method is **reducible** if a merged pair is never nearer to a third cluster than both its parts
 //!   were. All but centroid and median linkage are.
 //! - A **shortlist** holds a cluster's few nearest, and a **bound** that all the others are beyond.
+//! - A **floor** is a lower bound on a key, and a **ceiling** an upper one.
 //! - Two clusters are a **mutual pair** if each is the other's nearest. Under a reducible method they
 //!   may merge at once, whatever else is closer.
 //! - A **pass** reads every pair once. A **round** finds shortlists and makes the merges that they

@@ -5,12 +5,12 @@
 
 use super::dendrogram::{History, dendrogram_bytes};
 use super::from_matrix::{self, matrix_bytes};
-use super::from_points::{on_centroids, on_points};
+use super::from_points::{on_centroids, on_farthest, on_points};
 use super::method::Method;
 use super::pairing::{Algorithm, Request};
 use super::rules;
 use super::stores::small_square;
-use crate::distance::{Data, MetricKind, SCIPY_ROWS, Space};
+use crate::distance::{Coordinates, Data, MetricKind, SCIPY_ROWS, Space};
 use crate::mst;
 
 #[derive(Clone, Copy)]
@@ -34,6 +34,8 @@ pub enum Route {
     Centroids(Algorithm),
     /// On the points of the clusters until those are few, and then on the matrix of the clusters.
     Points(Algorithm),
+    /// Complete linkage on the points' shortlists, and then on the farthest pairs of the clusters.
+    Farthest(Algorithm),
 }
 
 impl Route {
@@ -46,6 +48,7 @@ impl Route {
             Self::DistinctMatrix(algorithm) => ["distinct_matrix", algorithm.name()],
             Self::Centroids(algorithm) => ["centroids", algorithm.name()],
             Self::Points(algorithm) => ["points", algorithm.name()],
+            Self::Farthest(algorithm) => ["farthest", algorithm.name()],
         }
     }
 }
@@ -116,12 +119,22 @@ fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
     let has_centroids = method.is_geometric() || (is_mean && metric.kind.is_quadratic());
     let point_rounds_pay = rules::point_rounds_pay(on_lists, is_norm(data), table.columns);
     let (centroids, points) = (Some(Route::Centroids(on_lists)), Some(Route::Points(on_lists)));
+    let distinct = Some(Route::DistinctMatrix(on_lists));
+    let matrix_pays =
+        metric.sparse.is_none() && rules::matrix_beats_centroids(method, n, table.columns);
+    if !keeps_scipys_ties
+        && mst::is_searchable(data)
+        && rules::farthest_pairs_pay(on_lists, n, table.columns)
+    {
+        return [Some(Route::Farthest(on_lists)), points, matrix];
+    }
     match (keeps_scipys_ties, has_centroids, point_rounds_pay) {
         (true, true, _) => [matrix, centroids, None],
         (true, false, _) => [matrix, points, None],
+        (false, true, _) if matrix_pays => [distinct, centroids, matrix],
         (false, true, _) => [centroids, matrix, None],
         (false, false, true) => [points, matrix, None],
-        (false, false, false) => [Some(Route::DistinctMatrix(on_lists)), points, matrix],
+        (false, false, false) => [distinct, points, matrix],
     }
 }
 
@@ -144,8 +157,12 @@ fn bytes<T>(route: Route, data: &Data<'_>, may_overwrite: bool) -> u64 {
         Route::SpanningTree(algorithm) => return algorithm.bytes(data) + dendrogram_bytes(n),
         Route::SmallPrim => matrix + small_square::bytes(n),
         Route::Matrix(algorithm) => matrix + from_matrix::bytes::<T>(n, algorithm),
-        Route::Centroids(algorithm) => on_centroids::bytes(n, width - 1, algorithm.method()),
+        Route::Centroids(algorithm) => {
+            on_centroids::bytes(n, width - 1, algorithm.method(), Coordinates::may_be_narrow(data))
+        }
         Route::DistinctMatrix(_) | Route::Points(_) => on_points::bytes(n, width),
+        // If its matrix does not fit, it gives way to the route on points.
+        Route::Farthest(_) => on_farthest::bytes(n, width - 1).max(on_points::bytes(n, width)),
     };
     work + History::bytes(n) + dendrogram_bytes(n)
 }

@@ -22,6 +22,15 @@ const BOX_COLUMNS: usize = 4;
 const LEAST_BOX_YIELD: usize = 3;
 /// Beyond this many columns, a round on the points costs more than the smaller matrix saves.
 const POINT_ROUND_COLUMNS: usize = 64;
+/// Up to this many rows the matrix of all of them is faster than two passes in integers, and up to
+/// this many columns the rounds on the points are.
+const FARTHEST_ROWS: usize = 4000;
+const FARTHEST_COLUMNS: usize = 32;
+/// The matrix of all rows beats the search among centroids up to so many rows for each column, and
+/// never beyond so many in all. Without reducibility each merge needs a search of its own, so the
+/// matrix wins for longer.
+const PRODUCT_ROWS: (usize, usize) = (7, 5000);
+const GREEDY_PRODUCT_ROWS: (usize, usize) = (16, 8000);
 /// With this few clusters, finishing on their matrix costs little beside filling it.
 const FEW_CLUSTERS: usize = 4000;
 
@@ -91,6 +100,25 @@ pub fn another_box_round_pays(before: usize, after: usize) -> bool {
 /// that an index of the centroids can rule out most pairs.
 pub fn point_rounds_pay(algorithm: Algorithm, has_bounds: bool, columns: usize) -> bool {
     matches!(algorithm, Algorithm::MutualPairs(_)) && has_bounds && columns <= POINT_ROUND_COLUMNS
+}
+
+/// Whether the matrix of all rows, which is one matrix product, is faster than searching centroids.
+pub fn matrix_beats_centroids(method: Method, n: usize, columns: usize) -> bool {
+    let (each, most) = if method.is_reducible() { PRODUCT_ROWS } else { GREEDY_PRODUCT_ROWS };
+    n <= most.min(each * columns)
+}
+
+/// Whether to take the two passes of `on_farthest`, given a Euclidean space.
+pub fn farthest_pairs_pay(algorithm: Algorithm, n: usize, columns: usize) -> bool {
+    matches!(algorithm, Algorithm::MutualPairs(_))
+        && algorithm.method() == Method::Complete
+        && n > FARTHEST_ROWS
+        && columns > FARTHEST_COLUMNS
+}
+
+/// Whether a stage on the floors of so many clusters has merged enough to keep its list length.
+pub fn floors_prove_enough(merges: usize, clusters: usize) -> bool {
+    merges > 0 && merges * 6 >= clusters
 }
 
 /// Whether so many clusters of n rows are too many to go to their matrix yet.

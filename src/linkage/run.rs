@@ -4,13 +4,13 @@ use super::conversion::Conversion;
 use super::dendrogram::{History, dendrogram};
 use super::duplicates::collapse;
 use super::from_matrix::{self, distances::Distances};
-use super::from_points::{matrices, on_centroids, on_points};
+use super::from_points::{matrices, on_centroids, on_farthest, on_points};
 use super::job::Job;
 use super::method::Method;
 use super::pairing::Algorithm;
 use super::plan::{Options, Plan, Route, plan};
 use super::stores::small_square;
-use crate::distance::{Arithmetic, Data, Matrix, Space, pair_count};
+use crate::distance::{Arithmetic, Coordinates, Data, Matrix, Space, pair_count};
 use crate::mst::{self, Edge, Edges};
 use crate::runtime::{
     Buffer, Context, Error, Real, Result, binary_exponent, filled, times_power_of_two,
@@ -91,8 +91,18 @@ fn follow<T: Real>(
             })
         }
         Route::Centroids(algorithm) => {
-            call.merges_of_distinct(algorithm, &input.data(), |job, space| {
-                on_centroids::merge_all(ctx, job, space)
+            call.merges_of_points(algorithm, &input.data(), |job, points| {
+                on_centroids::merge_all(ctx, job, points)
+            })
+        }
+        Route::Farthest(algorithm) => {
+            call.merges_of_points(algorithm, &input.data(), |job, points| {
+                match on_farthest::merge_all(ctx, job, points, plan.bytes)? {
+                    Some(job) => {
+                        on_points::merge_all::<T>(ctx, job, points.widen(ctx)?, plan.bytes)
+                    }
+                    None => Ok(()),
+                }
             })
         }
         Route::Points(algorithm) => {
@@ -142,6 +152,21 @@ impl Merger<'_> {
             job.history.merges.exponent = space.exponent();
             collapse(self.ctx, &mut space, &mut job)?;
             if job.masses.len() > 1 { route(job, &mut space) } else { Ok(()) }
+        })
+    }
+
+    /// The same in a Euclidean space, where `f32` rows need no copy.
+    fn merges_of_points(
+        self,
+        algorithm: Algorithm,
+        data: &Data<'_>,
+        route: impl FnOnce(Job<'_>, &mut Coordinates<'_>) -> Result<()>,
+    ) -> Result<Edges> {
+        self.merges(algorithm, |mut job| {
+            let mut points = Coordinates::new(self.ctx, data, self.plan.bytes, 1)?;
+            job.history.merges.exponent = points.exponent();
+            collapse(self.ctx, &mut points, &mut job)?;
+            if job.masses.len() > 1 { route(job, &mut points) } else { Ok(()) }
         })
     }
 }

@@ -6,7 +6,7 @@
 //! again. Ties are safe: a cycle of chosen edges has one length, and the edge that closes it is dropped.
 
 use super::{Edge, Forest};
-use crate::distance::{Matrix, Space, pair_count};
+use crate::distance::{Coordinates, Matrix, Space, pair_count};
 use crate::neighbors::{
     Index, NONE, Neighbor, Pairs, Query, Ranking, Sites, bound, nearest_of_all,
 };
@@ -18,6 +18,7 @@ const LONG_LIST: usize = 8;
 /// A search looks this many times as far as the key that it must beat.
 const LOOK_AHEAD: f64 = 2.0;
 const TASK_ITEMS: usize = 4096;
+const LEAST_TASKS: usize = 8;
 /// Tasks whose reports are held at a time.
 const SURVEYED_TASKS: usize = 32;
 
@@ -85,11 +86,16 @@ impl Outsiders for Indexed<'_> {
         lists: &mut [Neighbor],
     ) -> Result<()> {
         let Self(index, sites) = self;
-        let query = |&item: &u32| Query { group: labels[item as usize], ..sites.query(item) };
-        match items {
-            [item] => index.nearest(ctx, *sites, &[query(item)], lists),
-            _ => index.nearest(ctx, *sites, &items.iter().map(query).collect::<Vec<_>>(), lists),
+        if let (&[item], None) = (items, sites.unmoved) {
+            let query = Query { group: labels[item as usize], ..sites.query(item) };
+            return index.nearest(ctx, *sites, &[query], lists);
         }
+        let mut scratch = Vec::new();
+        let mut queries = sites.queries(items, &mut scratch)?;
+        for (query, &item) in queries.iter_mut().zip(items) {
+            query.group = labels[item as usize];
+        }
+        index.nearest(ctx, *sites, &queries, lists)
     }
 }
 
@@ -97,16 +103,10 @@ pub fn of_matrix(ctx: Context<'_>, matrix: &Matrix<'_>) -> Result<Vec<Edge>> {
     by_passes(ctx, Pairs::Given(matrix), matrix.rows)
 }
 
+/// Under any metric.
 pub fn of_space(ctx: Context<'_>, space: &Space<'_, f64>) -> Result<Vec<Edge>> {
-    let mut edges = if space.is_euclidean() {
-        by_index(ctx, Sites::plain(space.values(), space.width()))?
-    } else {
-        by_passes(
-            ctx,
-            Pairs::Computed(space, &space.pack(ctx, space.len(), |at| at)?),
-            space.len(),
-        )?
-    };
+    let panels = space.pack(ctx, space.len(), |at| at)?;
+    let mut edges = by_passes(ctx, Pairs::Computed(space, &panels), space.len())?;
     for edge in &mut edges {
         edge.length = space.distance_of(edge.length);
     }
@@ -132,13 +132,14 @@ fn by_passes(ctx: Context<'_>, pairs: Pairs<'_>, n: usize) -> Result<Vec<Edge>> 
     })
 }
 
-fn by_index(ctx: Context<'_>, sites: Sites<'_>) -> Result<Vec<Edge>> {
-    let n = sites.count();
-    let mut index = Index::of_all(ctx, sites)?;
+/// In a Euclidean space.
+pub fn of_points(ctx: Context<'_>, points: &Coordinates<'_>) -> Result<Vec<Edge>> {
+    let n = points.count();
+    let mut index = Index::of_all(ctx, Sites::of(points))?;
     let originals = index.renumber(ctx)?;
-    let is_tree = Index::is_tree_for(sites.width);
-    let renumbered = sites.gathered(ctx, &originals)?;
-    let sites = Sites::plain(&renumbered, sites.width);
+    let is_tree = Index::is_tree_for(points.width());
+    let renumbered = points.reordered(ctx, &originals)?;
+    let sites = Sites::of(&renumbered);
 
     ctx.stage(0.5, n);
     let lists = if is_tree {
@@ -149,6 +150,7 @@ fn by_index(ctx: Context<'_>, sites: Sites<'_>) -> Result<Vec<Edge>> {
     let mut edges = from_lists(ctx, lists, n, &mut Indexed(index, sites))?;
     for edge in &mut edges {
         (edge.a, edge.b) = (originals[edge.a as usize], originals[edge.b as usize]);
+        edge.length = points.distance_of(edge.length);
     }
     Ok(edges)
 }
@@ -345,7 +347,18 @@ impl Components {
         let largest =
             (0..self.sizes.len()).max_by_key(|&label| self.sizes[label]).unwrap_or(0) as u32;
         let batch = outsiders.batch();
-        let step = if batch == 1 { TASK_ITEMS } else { 2 * batch };
+        let is_open = |front: &Neighbor, label: u32, limit: f64| {
+            front.id == NONE && front.key < limit && label != largest
+        };
+        let step = if batch == 1 {
+            TASK_ITEMS
+        } else {
+            // A task takes enough items to fill about two batches with those that are open.
+            let open = self.fronts.iter().zip(labels).filter(|&(front, &label)| {
+                is_open(front, label, exits[label as usize].edge.length)
+            });
+            labels.len().div_ceil(open.count().div_ceil(2 * batch).max(LEAST_TASKS))
+        };
         ctx.stage(0.3, labels.len());
         let parts = self.lists.chunks_mut(step * k).zip(self.fronts.chunks_mut(step)).enumerate();
         ctx.for_work(labels.len().saturating_mul(outsiders.cost() / 4)).for_items(
@@ -360,7 +373,7 @@ impl Components {
                     let label = labels[item];
                     let limit = exits[label as usize].edge.length;
                     let limit = if recent.0 == label { limit.min(recent.1) } else { limit };
-                    if first.id == NONE && first.key < limit && label != largest {
+                    if is_open(&first, label, limit) {
                         items.push(item as u32);
                         // Looking a little farther than needed spares this item the next rounds.
                         found.extend(std::iter::repeat_n(Neighbor::nobody(limit * LOOK_AHEAD), k));

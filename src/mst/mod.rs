@@ -12,14 +12,12 @@ pub use forest::Forest;
 pub use kruskal::kruskal;
 pub use prim::{Graph, Outside};
 
-use crate::distance::{Arithmetic, Data, Panels, SCIPY_ROWS};
+use crate::distance::{Arithmetic, Coordinates, Data, Panels, SCIPY_ROWS};
 use crate::neighbors::Index;
 use crate::runtime::{Context, Result};
 
-/// Up to this many rows, Prim is faster than finding the shortlists in a matrix or a k-d tree.
+/// Up to this many rows, Prim is faster than finding the shortlists.
 const BORUVKA_ROWS: usize = 1000;
-/// The same for the index of many columns, which costs more to build and to search.
-const WIDE_BORUVKA_ROWS: usize = 2500;
 /// How to need less memory. It completes "Allow it, or …".
 pub const ADVICE: &str = "pass fewer rows or columns";
 
@@ -47,10 +45,8 @@ impl Algorithm {
     /// Both algorithms, with the faster one for this input first.
     pub fn by_speed(data: &Data<'_>) -> [Self; 2] {
         let least_rows = match data {
-            Data::Distances(_) => BORUVKA_ROWS,
             Data::Observations(..) if !is_searchable(data) => usize::MAX,
-            Data::Observations(table, _) if Index::is_tree_for(table.columns) => BORUVKA_ROWS,
-            Data::Observations(..) => WIDE_BORUVKA_ROWS,
+            _ => BORUVKA_ROWS,
         };
         // Only Prim's algorithm resolves ties as SciPy does.
         let is_faster = data.rows() > least_rows.max(SCIPY_ROWS);
@@ -72,7 +68,8 @@ impl Algorithm {
         let search = match self {
             Self::Prim => rows + prim::bytes(n),
             Self::Boruvka if is_searchable(data) => {
-                rows + boruvka::bytes(n) + Index::bytes(n, width - 1)
+                let search = boruvka::bytes(n) + Index::bytes(n, width - 1);
+                return 2 * Coordinates::bytes(data) + search + Edges::bytes(n);
             }
             Self::Boruvka => rows + boruvka::bytes(n),
         };
@@ -88,6 +85,13 @@ impl Algorithm {
         };
         if let (Self::Boruvka, Data::Distances(matrix)) = (self, data) {
             return Ok(Edges { edges: boruvka::of_matrix(ctx, matrix)?, exponent: 0 });
+        }
+        if self == Self::Boruvka && is_searchable(data) {
+            let points = Coordinates::new(ctx, data, self.bytes(data), 2)?;
+            return Ok(Edges {
+                edges: boruvka::of_points(ctx, &points)?,
+                exponent: points.exponent(),
+            });
         }
         let space = data.space(ctx, arithmetic)?;
         let edges = match self {

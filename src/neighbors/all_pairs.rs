@@ -1,11 +1,12 @@
 //! The shortlists of all items, from one pass that reads each pair once.
 //!
 //! The triangle is cut into tiles. A tile updates the lists of its rows and of its columns, so the
-//! tiles run in rounds within which no two share a block, like the games of a tournament. The
-//! schedule is fixed, so ties fall the same way on any number of threads.
+//! tiles run in the rounds of a `tournament`. Its schedule is fixed, so ties fall the same way on
+//! any number of threads.
 
 use std::ops::Range;
 
+use super::tournament::{self, Meeting};
 use super::{Neighbor, bound, insert};
 use crate::distance::{Extremes, Floats, Matrix, PANEL, Panels, Space, pair_count};
 use crate::runtime::{Context, Lanes, Real, Result, Simd, dispatch, prefetch};
@@ -62,20 +63,14 @@ pub fn nearest_of_all(
     let cost = if let Pairs::Computed(space, _) = pairs { space.cost() } else { 2 };
     let ctx = ctx.for_work(pair_count(n).saturating_mul(cost));
     let (blocks, seen) = (n.div_ceil(BLOCK), std::sync::Mutex::new(Extremes::default()));
-    for round in 0..blocks.next_power_of_two() {
-        let mut lists: Vec<_> = lists.chunks_mut(BLOCK * k).map(Some).collect();
-        let tiles =
-            (0..blocks).filter(|&row| (row..blocks).contains(&(row ^ round))).filter_map(|row| {
-                let (row_lists, column) = (lists[row].take()?, row ^ round);
-                let range = |block: usize| block * BLOCK..n.min((block + 1) * BLOCK);
-                Some(Tile {
-                    rows: range(row),
-                    columns: range(column),
-                    k,
-                    row_lists,
-                    column_lists: lists[column].take(),
-                })
-            });
+    for round in 0..tournament::rounds(blocks) {
+        let range = |block: usize| block * BLOCK..n.min((block + 1) * BLOCK);
+        let meetings = tournament::meetings(round, lists.chunks_mut(BLOCK * k));
+        let tiles = meetings.into_iter().map(|Meeting { first: (row, row_lists), second }| {
+            let (column, column_lists) = second.unzip();
+            let (rows, columns) = (range(row), range(column.unwrap_or(row)));
+            Tile { rows, columns, k, row_lists, column_lists }
+        });
         ctx.for_items(tiles, |mut tile| {
             let extremes = match pairs {
                 Pairs::Given(Matrix { values: Floats::F32(_), .. }) => {

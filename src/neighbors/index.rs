@@ -1,22 +1,32 @@
 //! The one interface to both structures. Every answer is exact, and none depends on threads.
 
-use super::cells::Cells;
-use super::collector::Collector;
+use std::ops::Range;
+
+use super::collector::{Collector, Nearest, RangeCollector, Within};
 use super::kd_tree::{self, KdTree};
-use super::{NONE, Neighbor, Query, Sites, bound, insert};
+use super::screen::{Candidates, Screen};
+use super::shortlist::{NONE, Neighbor};
+use super::sites::{Query, Sites};
 use crate::runtime::{Context, Result, filled, with_capacity};
 
-/// Up to this many columns the tree is faster than the cells, on blobs and on noise.
+/// Up to this many columns the tree is faster than the screen, on blobs and on noise.
 const TREE_COLUMNS: usize = 8;
 /// Up to this many, a leaf's sites are faster searched together.
 const LEAF_COLUMNS: usize = 4;
-/// Queries in one task. For the cells they also share each pass over a cell.
+/// Queries in one task. In the screen they also share each pass over a tile.
 const TREE_BATCH: usize = 256;
-const CELLS_BATCH: usize = 64;
+const SCREEN_BATCH: usize = 96;
+/// Few queries are cut into smaller batches, down to this size, so that threads can share them.
+const LEAST_BATCH: usize = 12;
+const LEAST_BATCHES: usize = 8;
 
+/// Fills the lists of a range of queries.
+type Search<'s> = &'s (dyn Fn(Range<usize>, &mut [Neighbor]) -> Result<()> + Sync);
+
+#[allow(clippy::large_enum_variant)] // a call has one or two
 enum Structure {
     Tree(KdTree),
-    Cells(Cells),
+    Screen(Screen),
 }
 
 /// An index over some of the [`Sites`]. It does not borrow them: each search is given them again.
@@ -33,7 +43,7 @@ impl Index {
     }
 
     pub fn bytes(n: usize, width: usize) -> u64 {
-        let structure = if Self::is_tree_for(width) { KdTree::bytes } else { Cells::bytes };
+        let structure = if Self::is_tree_for(width) { KdTree::bytes } else { Screen::bytes };
         structure(n, width) + 8 * n as u64
     }
 
@@ -47,7 +57,7 @@ impl Index {
         let structure = if Self::is_tree_for(sites.width) {
             Structure::Tree(KdTree::new(ctx, sites, ids)?)
         } else {
-            Structure::Cells(Cells::new(ctx, sites, &ids)?)
+            Structure::Screen(Screen::fitted(ctx, sites, &ids)?)
         };
         let mut index = Self { structure, width: sites.width, places: Vec::new() };
         let mut places = filled(sites.count(), NONE)?;
@@ -63,7 +73,7 @@ impl Index {
     pub fn order(&self) -> &[u32] {
         match &self.structure {
             Structure::Tree(tree) => &tree.ids,
-            Structure::Cells(cells) => &cells.ids,
+            Structure::Screen(screen) => &screen.ids,
         }
     }
 
@@ -76,11 +86,10 @@ impl Index {
     pub fn renumber(&mut self, ctx: Context<'_>) -> Result<Vec<u32>> {
         let mut places = with_capacity(self.order().len())?;
         places.extend(0..self.order().len() as u32);
-        let ids = match &mut self.structure {
-            Structure::Tree(tree) => &mut tree.ids,
-            Structure::Cells(cells) => &mut cells.ids,
+        let old = match &mut self.structure {
+            Structure::Tree(tree) => std::mem::replace(&mut tree.ids, places.clone()),
+            Structure::Screen(screen) => screen.rename(places.clone()),
         };
-        let old = std::mem::replace(ids, places.clone());
         self.regroup(ctx, &places)?;
         self.places = places;
         Ok(old)
@@ -90,28 +99,25 @@ impl Index {
     pub fn regroup(&mut self, ctx: Context<'_>, groups: &[u32]) -> Result<()> {
         match &mut self.structure {
             Structure::Tree(tree) => tree.regroup(ctx, groups)?,
-            Structure::Cells(cells) => cells.regroup(groups),
+            Structure::Screen(screen) => screen.regroup(groups),
         }
         Ok(())
     }
 
     /// Takes note of a site's new values, or with `None` removes it. Bounds only ever widen, so an
     /// index that has changed much is better built again.
-    pub fn set(&mut self, id: u32, site: Option<&Query<'_>>) {
+    pub fn set(&mut self, id: u32, site: Option<&Query<'_>>) -> Result<()> {
         let at = self.places[id as usize] as usize;
         match &mut self.structure {
             Structure::Tree(tree) => tree.set(at, site),
-            Structure::Cells(cells) => cells.set(at, site),
+            Structure::Screen(screen) => screen.set(at, site)?,
         }
+        Ok(())
     }
 
     /// How many queries to pass to one search.
     pub fn batch(&self) -> usize {
-        if Self::is_tree_for(self.width) {
-            TREE_BATCH
-        } else {
-            (self.width / 2).clamp(CELLS_BATCH, 2 * CELLS_BATCH).next_multiple_of(8)
-        }
+        if Self::is_tree_for(self.width) { TREE_BATCH } else { SCREEN_BATCH }
     }
 
     /// Operations for one query, roughly: a measure for [`Context::for_work`].
@@ -123,7 +129,7 @@ impl Index {
         }
     }
 
-    fn search<C: Collector>(
+    fn search<C: Collector + RangeCollector>(
         &self,
         ctx: Context<'_>,
         queries: &[Query<'_>],
@@ -131,7 +137,7 @@ impl Index {
     ) -> Result<()> {
         match &self.structure {
             Structure::Tree(tree) => tree.search(ctx, queries, collector),
-            Structure::Cells(cells) => cells.search(ctx, queries, collector),
+            Structure::Screen(screen) => screen.search(ctx, queries, collector).map(drop),
         }
     }
 
@@ -144,19 +150,18 @@ impl Index {
         queries: &[Query<'_>],
         lists: &mut [Neighbor],
     ) -> Result<()> {
-        let k = lists.len() / queries.len().max(1);
-        let (uppers, doubts) = match self.structure {
-            Structure::Tree(_) => (Vec::new(), Vec::new()),
-            Structure::Cells(_) => {
-                (lists.to_vec(), queries.iter().map(|_| Vec::with_capacity(8 * k)).collect())
+        match &self.structure {
+            Structure::Tree(tree) => {
+                let k = lists.len() / queries.len().max(1);
+                tree.search(ctx, queries, &mut Nearest { k, lists })
             }
-        };
-        let mut collector = Nearest { sites, queries, k, lists, uppers, doubts };
-        self.search(ctx, queries, &mut collector)?;
-        for q in 0..collector.doubts.len() {
-            collector.measure(q);
+            Structure::Screen(screen) => {
+                let mut candidates = Candidates::of_queries(sites, queries, lists)?;
+                screen.search(ctx, queries, &mut candidates)?;
+                candidates.measure_all();
+                Ok(())
+            }
         }
-        Ok(())
     }
 
     /// The `k` nearest sites to `query(0)`, …, `query(count - 1)`, on all threads. Advances by one
@@ -168,18 +173,85 @@ impl Index {
         (count, k): (usize, usize),
         query: impl Fn(usize) -> Query<'q> + Sync,
     ) -> Result<Vec<Neighbor>> {
+        self.in_batches(ctx, (count, k), &|batch, lists| {
+            self.nearest(ctx, sites, &batch.map(&query).collect::<Vec<_>>(), lists)
+        })
+    }
+
+    /// The `k` nearest to each of these sites, on all threads. Advances by one unit a site.
+    pub fn nearest_to_sites(
+        &self,
+        ctx: Context<'_>,
+        sites: Sites<'_>,
+        ids: &[u32],
+        k: usize,
+    ) -> Result<Vec<Neighbor>> {
+        if let (Structure::Screen(screen), 1..=LEAST_BATCH) = (&self.structure, ids.len()) {
+            let (mut lists, mut scratch) = (vec![Neighbor::UNLIMITED; ids.len() * k], Vec::new());
+            let queries = sites.queries(ids, &mut scratch)?;
+            screen.nearest_on_all_threads(ctx, sites, &queries, &mut lists)?;
+            ctx.advance(ids.len());
+            return Ok(lists);
+        }
+        self.in_batches(ctx, (ids.len(), k), &|batch, lists| {
+            self.nearest(ctx, sites, &sites.queries(&ids[batch], &mut Vec::new())?, lists)
+        })
+    }
+
+    fn in_batches(
+        &self,
+        ctx: Context<'_>,
+        (count, k): (usize, usize),
+        search: Search<'_>,
+    ) -> Result<Vec<Neighbor>> {
         let mut lists = filled(count * k, Neighbor::UNLIMITED)?;
-        let batch = self.batch();
-        ctx.for_work(count * self.cost()).for_items(
-            lists.chunks_mut(batch * k).enumerate(),
-            |(part, lists)| {
-                let queries: Vec<_> =
-                    (0..lists.len() / k).map(|q| query(part * batch + q)).collect();
-                ctx.advance(queries.len());
-                self.nearest(ctx, sites, &queries, lists)
-            },
-        )?;
+        let batch = count.div_ceil(LEAST_BATCHES).clamp(LEAST_BATCH, self.batch());
+        let parts = lists.chunks_mut(batch * k).zip((0..).step_by(batch));
+        ctx.for_work(count * self.cost()).for_items(parts, |(lists, first)| {
+            ctx.advance(lists.len() / k);
+            search(first..first + lists.len() / k, lists)
+        })?;
         Ok(lists)
+    }
+
+    /// What [`Index::nearest_in_order`] takes in many columns beside its lists, if the budget has it.
+    pub fn pass_bytes(n: usize, k: usize) -> u64 {
+        Screen::pass_bytes(n, k)
+    }
+
+    /// The `k` nearest to each site of [`Index::order`], of which none may have been removed.
+    /// In many columns it meets each pair once, and so takes half the time of asking for each
+    /// site. Advances by one unit a site.
+    pub fn nearest_in_order(
+        &self,
+        ctx: Context<'_>,
+        sites: Sites<'_>,
+        k: usize,
+    ) -> Result<Vec<Neighbor>> {
+        self.nearest_in_order_within(ctx, sites, k, f64::INFINITY)
+    }
+
+    /// The same, but only of the sites whose key is below `limit`.
+    pub fn nearest_in_order_within(
+        &self,
+        ctx: Context<'_>,
+        sites: Sites<'_>,
+        k: usize,
+        limit: f64,
+    ) -> Result<Vec<Neighbor>> {
+        let order = self.order();
+        if let Structure::Screen(screen) = &self.structure
+            && ctx.reserve_more(Self::pass_bytes(order.len(), k))?
+        {
+            ctx.note("screened_pairs");
+            let mut lists = filled(order.len() * k, Neighbor::nobody(limit))?;
+            screen.nearest_to_all(ctx.for_work(order.len() * self.cost()), sites, &mut lists, k)?;
+            return Ok(lists);
+        }
+        self.in_batches(ctx, (order.len(), k), &|batch, lists| {
+            lists.fill(Neighbor::nobody(limit));
+            self.nearest(ctx, sites, &sites.queries(&order[batch], &mut Vec::new())?, lists)
+        })
     }
 
     /// The `K` nearest to each site of a renumbered index of plain sites.
@@ -192,7 +264,7 @@ impl Index {
             Structure::Tree(tree) if self.width <= LEAF_COLUMNS => {
                 kd_tree::leaves::nearest_to_all::<K>(ctx, tree)
             }
-            _ => self.nearest_to_each(ctx, sites, (sites.count(), K), |id| sites.query(id as u32)),
+            _ => self.nearest_in_order(ctx, sites, K),
         }
     }
 
@@ -222,86 +294,6 @@ impl Index {
     ) -> Result<()> {
         let limits = vec![limit; queries.len()];
         self.search(ctx, queries, &mut Within::<true> { sites, queries, limits, visit })
-    }
-}
-
-/// Screened sites wait in `doubts` with their lower bound, while the k least upper bounds set the
-/// limit. Most are then overtaken, and are never measured.
-struct Nearest<'a> {
-    sites: Sites<'a>,
-    queries: &'a [Query<'a>],
-    k: usize,
-    lists: &'a mut [Neighbor],
-    uppers: Vec<Neighbor>,
-    doubts: Vec<Vec<(f64, u32)>>,
-}
-
-impl Nearest<'_> {
-    fn measure(&mut self, q: usize) {
-        let (list, uppers) =
-            (&mut self.lists[q * self.k..][..self.k], &mut self.uppers[q * self.k..][..self.k]);
-        for (lower, id) in self.doubts[q].drain(..) {
-            if lower <= bound(uppers) && lower < bound(list) {
-                insert(list, Neighbor::new(id, self.sites.key(&self.queries[q], id)));
-            }
-        }
-        uppers.copy_from_slice(list);
-    }
-}
-
-impl Collector for Nearest<'_> {
-    const NARROWS: bool = true;
-
-    #[inline(always)]
-    fn limit(&self, q: usize) -> f64 {
-        let lists = if self.uppers.is_empty() { &*self.lists } else { &self.uppers };
-        lists[(q + 1) * self.k - 1].key
-    }
-
-    #[inline(always)]
-    fn offer_exact(&mut self, q: usize, id: u32, key: f64) -> f64 {
-        insert(&mut self.lists[q * self.k..][..self.k], Neighbor::new(id, key))
-    }
-
-    #[inline(always)]
-    fn offer_within(&mut self, q: usize, id: u32, lower: f64, upper: f64) -> f64 {
-        let limit = insert(&mut self.uppers[q * self.k..][..self.k], Neighbor::new(id, upper));
-        let doubts = &mut self.doubts[q];
-        doubts.push((lower, id));
-        if doubts.len() >= 8 * self.k {
-            doubts.retain(|doubt| doubt.0 <= limit);
-            // These are ties, or too close for the screen to tell apart.
-            if doubts.len() >= 4 * self.k {
-                self.measure(q);
-            }
-        }
-        self.limit(q)
-    }
-}
-
-struct Within<'a, const NARROWS: bool> {
-    sites: Sites<'a>,
-    queries: &'a [Query<'a>],
-    limits: Vec<f64>,
-    visit: &'a mut dyn FnMut(usize, u32, f64) -> f64,
-}
-
-impl<const NARROWS: bool> Collector for Within<'_, NARROWS> {
-    const NARROWS: bool = NARROWS;
-
-    fn limit(&self, q: usize) -> f64 {
-        self.limits[q]
-    }
-
-    fn offer_exact(&mut self, q: usize, id: u32, key: f64) -> f64 {
-        if key < self.limits[q] {
-            self.limits[q] = (self.visit)(q, id, key);
-        }
-        self.limits[q]
-    }
-
-    fn offer_within(&mut self, q: usize, id: u32, _: f64, _: f64) -> f64 {
-        self.offer_exact(q, id, self.sites.key(&self.queries[q], id))
     }
 }
 
@@ -370,7 +362,7 @@ mod tests {
             let sites = Sites { spreads, eases, ..Sites::plain(&coordinates, width) };
             let mut index = Index::of_all(call.context(), sites).unwrap();
             for id in (3..n as u32).step_by(4) {
-                index.set(id, None);
+                index.set(id, None).unwrap();
             }
             let lists = index.nearest_to_each(call.context(), sites, (n, k), |q| sites.query(q as u32));
             for (q, list) in lists.unwrap().chunks(k).enumerate() {

@@ -4,7 +4,7 @@
 //! number of threads never changes a bit. A task should take well under 0.1 s, or call `check`.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::budget::{Budget, Gate};
@@ -30,6 +30,8 @@ pub struct Limits {
 pub struct Call<'a> {
     threads: usize,
     budget: Budget,
+    /// The greatest need that has been reserved.
+    planned: AtomicU64,
     gate: Option<Gate<'a>>,
     watch: Watch<'a>,
     team: OnceLock<Arc<Team>>,
@@ -41,6 +43,7 @@ impl<'a> Call<'a> {
         Self {
             threads: limits.n_threads.unwrap_or_else(default_threads).clamp(1, MOST_THREADS),
             budget: Budget { max_memory: limits.max_memory, held: limits.held },
+            planned: AtomicU64::new(0),
             gate: None,
             watch: Watch::new(observer),
             team: OnceLock::new(),
@@ -143,6 +146,22 @@ impl Context<'_> {
     /// States the call's peak need, before any work, and waits for its turn to have it. `advice`
     /// completes "Allow it, or …".
     pub fn reserve(self, need: u64, advice: &'static str) -> Result<()> {
+        self.claim(need, advice)?;
+        self.call.planned.fetch_max(need, Relaxed);
+        Ok(())
+    }
+
+    /// Asks for so many bytes beyond the call's plan, for a faster way that the call can do without.
+    /// Returns whether the budget has them. They must be given back before the plan grows.
+    pub fn reserve_more(self, extra: u64) -> Result<bool> {
+        let need = self.call.planned.load(Relaxed).saturating_add(extra);
+        if !self.fits(need) {
+            return Ok(false);
+        }
+        self.claim(need, "pass a lower max_memory, which takes a leaner route").map(|()| true)
+    }
+
+    fn claim(self, need: u64, advice: &'static str) -> Result<()> {
         // Helpers never wait: what their tasks need is part of the caller's plan.
         let gate = self.call.gate.filter(|_| self.call.watch.is_on_callers_thread());
         self.call.budget.reserve(need, advice, gate)

@@ -64,6 +64,10 @@ impl Level {
         NAMES[usize::from(Self::rank())]
     }
 
+    pub fn available() -> impl Iterator<Item = Self> {
+        (0..NAMES.len() as u8).filter_map(Self::of_rank)
+    }
+
     pub fn available_names() -> Vec<&'static str> {
         let ranks = (0..NAMES.len()).filter(|&rank| Self::of_rank(rank as u8).is_some());
         ranks.map(|rank| NAMES[rank]).collect()

@@ -4,7 +4,7 @@
 //! 2. What is left, or all of a small matrix, is updated in place, one merge at a time: in the
 //!    `small_square` store up to 256 clusters, and in the `condensed` store beyond.
 
-mod contraction;
+pub mod contraction;
 pub mod distances;
 mod islands;
 mod proven_merges;

@@ -24,7 +24,7 @@ const LIST_LENGTH: usize = 4;
 pub fn merge_in_boxes(
     ctx: Context<'_>,
     job: &mut Job<'_>,
-    source: &mut Centroids,
+    source: &mut Centroids<'_>,
     height: impl Fn(f64) -> f64,
 ) -> Result<()> {
     ctx.note("boxes");
@@ -52,7 +52,11 @@ pub fn merge_in_boxes(
 }
 
 /// The lists of these slots, which number them from 0 and name no other.
-fn lists_within(ctx: Context<'_>, whole: &Centroids, slots: Range<usize>) -> Result<Vec<Neighbor>> {
+fn lists_within(
+    ctx: Context<'_>,
+    whole: &Centroids<'_>,
+    slots: Range<usize>,
+) -> Result<Vec<Neighbor>> {
     let (index, sites) = (whole.current_index(), whole.sites());
     let queries: Vec<_> = slots.clone().map(|slot| sites.query(slot as u32)).collect();
     let mut lists = filled(slots.len() * LIST_LENGTH, Neighbor::UNLIMITED)?;

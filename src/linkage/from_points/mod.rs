@@ -7,4 +7,5 @@
 mod boxes;
 pub mod matrices;
 pub mod on_centroids;
+pub mod on_farthest;
 pub mod on_points;

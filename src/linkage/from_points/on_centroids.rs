@@ -4,13 +4,14 @@
 //! that neighbours share cache lines, and the first ones merge in `boxes`, on all threads.
 
 use super::boxes::{BOX_SLOTS, merge_in_boxes};
-use crate::distance::Space;
+use crate::distance::Coordinates;
 use crate::linkage::algorithms::clusters::Clusters;
 use crate::linkage::algorithms::{greedy, merge_down_to};
 use crate::linkage::job::Job;
 use crate::linkage::method::Method;
 use crate::linkage::pairing::Algorithm;
 use crate::linkage::rules;
+use crate::linkage::sources::centroid_rows::CentroidRows;
 use crate::linkage::sources::centroids::{self, Centroids};
 use crate::linkage::sources::sparse_centroids::SparseCentroids;
 use crate::linkage::stores::shortlisted::{self, Shortlisted};
@@ -21,23 +22,32 @@ use crate::runtime::{Context, Result};
 const STAGE_SHRINKAGE: usize = 3;
 /// The length of a list. A search in the k-d tree is cheap, and one in many columns is not.
 const TREE_LIST: usize = 3;
-const WIDE_LIST: usize = 10;
+const WIDE_LIST: usize = 12;
 
-/// Without reducibility a merged cluster inherits nothing, and a long list would go unused.
 fn list_length(width: usize, method: Method) -> usize {
-    let length = if Index::is_tree_for(width) { TREE_LIST } else { WIDE_LIST };
-    if method.is_reducible() { length } else { length.div_ceil(3) }
+    match (Index::is_tree_for(width), method.is_reducible()) {
+        (true, true) => TREE_LIST,
+        // A merged cluster inherits nothing, and searching again is cheap.
+        (true, false) => 1,
+        (false, _) => WIDE_LIST,
+    }
 }
 
-pub fn bytes(n: usize, width: usize, method: Method) -> u64 {
+pub fn bytes(n: usize, width: usize, method: Method, is_narrow: bool) -> u64 {
     let k = list_length(width, method);
     let renumbered = if Index::is_tree_for(width) { n * width * size_of::<f64>() } else { 0 };
-    centroids::bytes(n, width, k) + shortlisted::bytes(n, k) + greedy::bytes(n) + renumbered as u64
+    CentroidRows::bytes(n, width, is_narrow)
+        + centroids::bytes_beside_rows(n, width, k)
+        + shortlisted::bytes(n, k)
+        + greedy::bytes(n)
+        + renumbered as u64
 }
 
-pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, space: &mut Space<'_, f64>) -> Result<()> {
-    let (method, width) = (job.method(), space.width());
-    if let Some(kernel) = space.sparse() {
+pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, points: &mut Coordinates<'_>) -> Result<()> {
+    let (method, width) = (job.method(), points.width());
+    if let Coordinates::Stored(space) = points
+        && let Some(kernel) = space.sparse()
+    {
         ctx.note("sparse_centroids");
         ctx.stage(1.0, space.len());
         let source = SparseCentroids::new(ctx, space, kernel, method, &job.masses)?;
@@ -47,8 +57,8 @@ pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, space: &mut Space<'_, f64>)
         job.history.record(clusters.merges(), |key| space.distance_of(key));
         return Ok(());
     }
-    let rows = space.take_rows(ctx)?;
-    let mut source = Centroids::new(rows, width, method, &job.masses, !method.is_geometric())?;
+    let (rows, points) = CentroidRows::take(ctx, points)?;
+    let mut source = Centroids::of_rows(rows, method, &job.masses, !method.is_geometric())?;
     let is_tree = Index::is_tree_for(width);
     let mut in_boxes = rules::starts_in_boxes(job.algorithm, width);
     while source.live_count() > 1 {
@@ -59,7 +69,7 @@ pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, space: &mut Space<'_, f64>)
         let n = job.masses.len();
         if in_boxes && n >= 2 * BOX_SLOTS {
             ctx.stage(0.5, n * 3 / 4);
-            merge_in_boxes(ctx, &mut job, &mut source, |key| space.distance_of(key))?;
+            merge_in_boxes(ctx, &mut job, &mut source, |key| points.distance_of(key))?;
             in_boxes = rules::another_box_round_pays(n, source.live_count());
             continue;
         }
@@ -69,7 +79,7 @@ pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, space: &mut Space<'_, f64>)
         let merges = if matches!(job.algorithm, Algorithm::Greedy(_)) { n } else { n - goal };
         ctx.stage(merges as f64 / n as f64, merges);
         merge_down_to(ctx, &mut clusters, job.algorithm, goal)?;
-        job.history.record(clusters.merges(), |key| space.distance_of(key));
+        job.history.record(clusters.merges(), |key| points.distance_of(key));
         (source, job.masses) = clusters.into_parts(|source| source);
     }
     Ok(())

@@ -7,16 +7,20 @@
 
 use std::ops::Range;
 
-use crate::distance::squared_distance;
+use super::centroid_rows::CentroidRows;
 use crate::linkage::method::{Merging, Method, ease, merged_spread};
 use crate::linkage::stores::shortlisted::{Receive, Source};
-use crate::neighbors::{Index, Sites};
+use crate::neighbors::{Index, Neighbor, Sites, bound};
 use crate::runtime::{Buffer, Context, Result, filled, with_capacity};
 
 /// Lists that are searched for at a time, which bounds their memory.
 const SEARCHED_ENTRIES: usize = 1 << 17;
-/// The index is built again when fewer than this many in 8 of its clusters are left.
-const REBUILT_EIGHTHS: usize = 4;
+/// The index is built again when fewer than this many in 8 of its clusters are left. A search in
+/// many columns pays for every place, and one in the k-d tree hardly does.
+const TREE_EIGHTHS: usize = 4;
+const WIDE_EIGHTHS: usize = 6;
+/// In many columns it is also built again, on all threads, if one cluster in this many has changed.
+const CHANGED_SHARE: usize = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -25,10 +29,10 @@ enum State {
     Gone,
 }
 
-pub struct Centroids {
+pub struct Centroids<'a> {
     method: Method,
     width: usize,
-    coordinates: Buffer<f64>,
+    rows: CentroidRows<'a>,
     spreads: Option<Vec<f64>>,
     eases: Option<Vec<f64>>,
     states: Vec<State>,
@@ -39,10 +43,17 @@ pub struct Centroids {
 }
 
 pub fn bytes(n: usize, width: usize, k: usize) -> u64 {
-    (n * (8 * width + 40) + 16 * (n * k).min(SEARCHED_ENTRIES)) as u64 + Index::bytes(n, width)
+    CentroidRows::bytes(n, width, false) + bytes_beside_rows(n, width, k)
 }
 
-impl Centroids {
+pub fn bytes_beside_rows(n: usize, width: usize, k: usize) -> u64 {
+    // A spread and an ease, a state, and a place among the changed, the live and the searched.
+    let each = 2 * size_of::<f64>() + size_of::<State>() + 3 * size_of::<u32>();
+    let searched = (n * k).min(SEARCHED_ENTRIES);
+    (n * each + searched * size_of::<Neighbor>()) as u64 + Index::bytes(n, width)
+}
+
+impl<'a> Centroids<'a> {
     pub fn new(
         coordinates: Buffer<f64>,
         width: usize,
@@ -50,11 +61,21 @@ impl Centroids {
         masses: &[f64],
         with_spreads: bool,
     ) -> Result<Self> {
+        let rows = CentroidRows::stored(coordinates, width, masses.len());
+        Self::of_rows(rows, method, masses, with_spreads)
+    }
+
+    pub fn of_rows(
+        rows: CentroidRows<'a>,
+        method: Method,
+        masses: &[f64],
+        with_spreads: bool,
+    ) -> Result<Self> {
         let n = masses.len();
         Ok(Self {
             method,
-            width,
-            coordinates,
+            width: rows.sites().width,
+            rows,
             spreads: with_spreads.then(|| filled(n, 0.0)).transpose()?,
             eases: (method == Method::Ward)
                 .then(|| masses.iter().map(|&mass| ease(mass)).collect()),
@@ -65,13 +86,12 @@ impl Centroids {
         })
     }
 
+    #[inline]
     pub fn sites(&self) -> Sites<'_> {
-        let coordinates = &self.coordinates[..self.states.len() * self.width];
         Sites {
-            coordinates,
-            width: self.width,
             spreads: self.spreads.as_deref(),
             eases: self.eases.as_deref(),
+            ..self.rows.sites()
         }
     }
 
@@ -93,7 +113,7 @@ impl Centroids {
         self.index = None;
         let mut index = self.new_index(ctx)?;
         let old = index.renumber(ctx)?;
-        self.coordinates = self.sites().gathered(ctx, &old)?;
+        self.rows = CentroidRows::stored(self.sites().gathered(ctx, &old)?, self.width, old.len());
         for values in [&mut self.eases, &mut self.spreads].into_iter().flatten() {
             *values = old.iter().map(|&slot| values[slot as usize]).collect();
         }
@@ -110,11 +130,11 @@ impl Centroids {
     /// A copy of some live slots, numbered from 0.
     pub fn part(&self, slots: Range<usize>) -> Result<Self> {
         let mut coordinates = Buffer::zeroed(slots.len() * self.width)?;
-        coordinates
-            .copy_from_slice(&self.coordinates[slots.start * self.width..slots.end * self.width]);
+        let all = self.rows.sites().coordinates;
+        coordinates.copy_from_slice(&all[slots.start * self.width..slots.end * self.width]);
         let copy = |values: &Vec<f64>| values[slots.clone()].to_vec();
         Ok(Self {
-            coordinates,
+            rows: CentroidRows::stored(coordinates, self.width, slots.len()),
             spreads: self.spreads.as_ref().map(copy),
             eases: self.eases.as_ref().map(copy),
             // No index has to hear of its changes.
@@ -129,8 +149,7 @@ impl Centroids {
     /// Takes back the `part` that starts at this slot, with its merges.
     pub fn absorb(&mut self, start: usize, part: &Self) {
         let slots = start..start + part.states.len();
-        self.coordinates[start * self.width..slots.end * self.width]
-            .copy_from_slice(&part.coordinates);
+        self.rows.rows_mut(slots.clone()).copy_from_slice(part.rows.sites().coordinates);
         for pair in [(&mut self.spreads, &part.spreads), (&mut self.eases, &part.eases)] {
             if let (Some(all), Some(some)) = pair {
                 all[slots.clone()].copy_from_slice(some);
@@ -141,20 +160,31 @@ impl Centroids {
         self.index = None;
     }
 
+    fn is_worth_keeping(&self, index: &Index) -> bool {
+        if Index::is_tree_for(self.width) {
+            return self.live * 8 >= index.order().len() * TREE_EIGHTHS;
+        }
+        self.live * 8 >= index.order().len() * WIDE_EIGHTHS
+            && self.changed.len() * CHANGED_SHARE < self.live
+    }
+
     /// The index, brought up to date, and these clusters in the order in which it is fastest.
     pub fn index(
         &mut self,
         ctx: Context<'_>,
         clusters: &[u32],
     ) -> Result<(&Index, Sites<'_>, Vec<u32>)> {
-        let kept = self
-            .index
-            .take()
-            .filter(|index| self.live * 8 >= index.order().len() * REBUILT_EIGHTHS);
+        let kept = self.index.take().filter(|index| self.is_worth_keeping(index));
         let index = if let Some(mut index) = kept {
+            let (sites, mut scratch) = (self.sites(), Vec::new());
             for &slot in &self.changed {
-                let site = self.sites().query(slot);
-                index.set(slot, (self.states[slot as usize] != State::Gone).then_some(&site));
+                if self.states[slot as usize] == State::Gone {
+                    index.set(slot, None)?;
+                } else {
+                    scratch.resize(if sites.unmoved.is_some() { self.width } else { 0 }, 0.0);
+                    let point = sites.locate(slot).values(&mut scratch);
+                    index.set(slot, Some(&sites.traits(slot).at(point)))?;
+                }
             }
             index
         } else {
@@ -175,23 +205,20 @@ impl Centroids {
     }
 }
 
-impl Source for Centroids {
+impl Source for Centroids<'_> {
     fn key(&mut self, _: Context<'_>, a: u32, b: u32) -> Result<f64> {
-        Ok(self.sites().key(&self.sites().query(a), b))
+        Ok(self.sites().key_between(a, b))
     }
 
     fn merge(&mut self, _: Context<'_>, gone: u32, kept: u32, pair: Merging) -> Result<()> {
-        let (shares, width) = (self.method.shares(pair.masses), self.width);
-        let (before, after) = self.coordinates.split_at_mut(kept as usize * width);
-        let (other, own) = (&before[gone as usize * width..][..width], &mut after[..width]);
+        let shares = self.method.shares(pair.masses);
         if let Some(spreads) = &mut self.spreads {
+            let sites = self.rows.sites();
+            let between = sites.locate(kept).squared_distance(sites.locate(gone));
             let parts = (spreads[gone as usize], spreads[kept as usize]);
-            spreads[kept as usize] = merged_spread(shares, parts, squared_distance(own, other));
+            spreads[kept as usize] = merged_spread(shares, parts, between);
         }
-        // In this form equal coordinates stay exactly equal.
-        for (own, other) in own.iter_mut().zip(other) {
-            *own += shares.0 * (other - *own);
-        }
+        self.rows.merge(gone as usize, kept as usize, shares.0);
         if let Some(eases) = &mut self.eases {
             eases[kept as usize] = ease(pair.masses.0 + pair.masses.1);
         }
@@ -211,11 +238,26 @@ impl Source for Centroids {
         k: usize,
         receive: Receive<'_>,
     ) -> Result<()> {
+        // In many columns, a pass that serves all the clusters costs as much as searching for half.
+        let pass_pays = !Index::is_tree_for(self.width) && clusters.len() * 2 > self.live.max(2);
+        let lists = (self.live * k * size_of::<Neighbor>()) as u64;
+        if pass_pays && ctx.reserve_more(lists + Index::pass_bytes(self.live, k))? {
+            self.index.take_if(|index| index.order().len() > self.live);
+            let (index, sites, _) = self.index(ctx, &[])?;
+            receive(index.order(), &index.nearest_in_order(ctx, sites, k)?);
+            return Ok(());
+        }
+        let is_reducible = self.method.is_reducible();
         let (index, sites, clusters) = self.index(ctx, clusters)?;
+        if let ([_], false, 3..) = (&clusters[..], is_reducible, k) {
+            // A merged cluster seldom outlives its nearest, so a long list would go unused.
+            let mut list = index.nearest_to_sites(ctx, sites, &clusters, 2)?;
+            list.resize(k, Neighbor::nobody(bound(&list)));
+            receive(&clusters, &list);
+            return Ok(());
+        }
         for clusters in clusters.chunks(SEARCHED_ENTRIES / k) {
-            let lists = index
-                .nearest_to_each(ctx, sites, (clusters.len(), k), |q| sites.query(clusters[q]))?;
-            receive(clusters, &lists);
+            receive(clusters, &index.nearest_to_sites(ctx, sites, clusters, k)?);
         }
         Ok(())
     }

@@ -1,6 +1,8 @@
 //! Where a shortlist comes from. Each source implements `Source`, for the `Shortlisted` store.
 
+pub mod centroid_rows;
 pub mod centroids;
+pub mod farthest;
 pub mod matrix;
 pub mod points;
 pub mod sparse_centroids;

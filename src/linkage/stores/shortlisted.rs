@@ -24,6 +24,13 @@ const CHECKED_MERGES: usize = 64;
 pub trait Source {
     fn key(&mut self, ctx: Context<'_>, a: u32, b: u32) -> Result<f64>;
 
+    /// The key, or any number above `limit` if the key is above it. `None` says that it would cost
+    /// too much, and leaves the nearest cluster to `a` unknown.
+    #[inline(always)]
+    fn key_up_to(&mut self, ctx: Context<'_>, a: u32, b: u32, _limit: f64) -> Result<Option<f64>> {
+        self.key(ctx, a, b).map(Some)
+    }
+
     /// The cluster in slot `gone` joins that in `kept`. The masses are in that order.
     fn merge(&mut self, ctx: Context<'_>, gone: u32, kept: u32, pair: Merging) -> Result<()>;
 
@@ -158,6 +165,10 @@ impl<S: Source> Shortlisted<S> {
     fn measure_front(&mut self, ctx: Context<'_>, a: u32) -> Result<()> {
         let list = &mut self.lists[a as usize * self.k..][..self.k];
         let (rest, other) = (Neighbor::nobody(bound(list)), self.forest.root(list[0].id));
+        let Some(key) = self.source.key_up_to(ctx, a, other, rest.key)? else {
+            list.fill(Neighbor::nobody(list[0].key));
+            return Ok(());
+        };
         let mut len = 0;
         for at in 1..list.len() {
             if list[at].id == NONE {
@@ -167,7 +178,6 @@ impl<S: Source> Shortlisted<S> {
             len += usize::from(self.forest.root(list[at].id) != other);
         }
         list[len..].fill(rest);
-        let key = self.source.key(ctx, a, other)?;
         if key <= rest.key {
             // Ahead of its equals, which may be only lower bounds.
             let measured = Neighbor { key, id: other, stamp: self.versions[other as usize] };
@@ -248,6 +258,21 @@ impl<S: Source> Clusters for Shortlisted<S> {
             }
             self.measure_front(ctx, a)?;
         }
+    }
+
+    /// Without reducibility, an entry for a cluster that has since merged is simply dropped: the
+    /// merged cluster is newer, so its own list covers the pair.
+    fn nearest_assigned(&mut self, ctx: Context<'_>, a: u32) -> Result<Nearest> {
+        if self.k > 1 && !self.method.is_reducible() {
+            let list = &mut self.lists[a as usize * self.k..][..self.k];
+            let is_stale = |entry: &&Neighbor| {
+                entry.id != NONE && entry.stamp != self.versions[entry.id as usize]
+            };
+            let (stale, rest) = (list.iter().take_while(is_stale).count(), bound(list));
+            list.copy_within(stale.., 0);
+            list[self.k - stale..].fill(Neighbor::nobody(rest));
+        }
+        self.nearest(ctx, a, f64::INFINITY)
     }
 
     fn refresh(&mut self, ctx: Context<'_>, a: u32) -> Result<()> {

@@ -34,7 +34,7 @@ pub struct PointSource<'a> {
     pub points: PointClusters<'a>,
     /// Whether to scan for the clusters that the bounds leave open, or to leave them unknown.
     pub may_scan: bool,
-    bounds: Option<Centroids>,
+    bounds: Option<Centroids<'a>>,
     scans: Scans,
 }
 
