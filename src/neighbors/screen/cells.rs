@@ -58,12 +58,12 @@ impl Cells {
         sites: Sites<'_>,
         ids: &[u32],
     ) -> Result<(Self, Vec<Vec<Member>>)> {
-        let mut cells = Self::around(ctx, pivots(ctx, sites, ids)?, sites.width)?;
+        let mut cells = Self::around(ctx, &pivots(ctx, sites, ids)?, sites.width)?;
         let count = cells.count();
         let sample: Vec<_> = (0..count * CENTER_SAMPLE).map(|k| spread(ids, k)).collect();
         let nearest = cells.assign(ctx, sites, &sample, &|_, _| {})?;
         cells.move_to_means(sites, &sample, &nearest);
-        cells = Self::around(ctx, cells.centers, sites.width)?;
+        cells = Self::around(ctx, &cells.centers, sites.width)?;
 
         let least: Vec<_> = (0..count).map(|_| Mutex::new(vec![f64::INFINITY; count])).collect();
         let nearest = cells.assign(ctx, sites, ids, &|b, to_centers| {
@@ -88,7 +88,7 @@ impl Cells {
     }
 
     /// Cells without sites. The centres are numbered along a walk from each to the nearest left.
-    fn around(ctx: Context<'_>, given: Vec<f64>, width: usize) -> Result<Self> {
+    fn around(ctx: Context<'_>, given: &[f64], width: usize) -> Result<Self> {
         let rows: Vec<_> = given.chunks(width).collect();
         let (count, stride) = (rows.len(), rows.len().next_multiple_of(PANEL));
         let mut panels = Panels::pack(ctx, count, width, |k| rows[k])?;
