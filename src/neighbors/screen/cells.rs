@@ -47,8 +47,14 @@ pub struct Member {
 
 impl Cells {
     pub fn bytes(n: usize, width: usize) -> u64 {
-        let count = cell_count(n).next_multiple_of(PANEL);
-        ((count * 3 + TASK_SITES) * 8 * width + 32 * count * count + 48 * n) as u64
+        let count = cell_count(n);
+        let (centers, planes) = (2 * count * width, 3 * count * count);
+        ((centers + planes) * size_of::<f64>()) as u64 + Panels::<f64>::bytes(count, width)
+    }
+
+    /// What [`Cells::new`] needs beside that: each site's cell, and the members of each cell.
+    pub fn building_bytes(n: usize) -> usize {
+        n * (size_of::<(usize, f64)>() + size_of::<Member>())
     }
 
     /// The cells of some sites, with the members of each. A cell may be empty. Cells that are near
