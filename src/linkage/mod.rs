@@ -13,7 +13,8 @@
 //! | `SpanningTree` | single linkage | `crate::mst` | n |
 //! | `Matrix` | given distances, and up to 1,000 rows | `from_matrix` | n² |
 //! | `Centroids` | Ward, centroid and median; average and weighted under cosine | `from_points/on_centroids` | n |
-//! | `Farthest` | complete linkage in many columns | `from_points/on_farthest` | about a sixth of the matrix |
+//! | `Clouds` | complete linkage in few columns | `from_points/on_clouds` | n |
+//! | `Floors` | complete linkage in many columns | `from_points/on_floors` | about a sixth of the matrix |
 //! | `Points` | complete, average and weighted, in few columns or on a small budget | `from_points/on_points` | n, and the budget |
 //! | `DistinctMatrix` | whatever is faster on the matrix of all rows: average and weighted linkage in many columns, and few wide rows | `from_points/matrices` | n² |
 //!

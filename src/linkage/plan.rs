@@ -5,7 +5,7 @@
 
 use super::dendrogram::{History, dendrogram_bytes};
 use super::from_matrix::{self, matrix_bytes};
-use super::from_points::{on_centroids, on_farthest, on_points};
+use super::from_points::{on_centroids, on_clouds, on_floors, on_points};
 use super::method::Method;
 use super::pairing::{Algorithm, Request};
 use super::rules;
@@ -32,10 +32,12 @@ pub enum Route {
     DistinctMatrix(Algorithm),
     /// On the centroids of the clusters, with no matrix at all.
     Centroids(Algorithm),
+    /// Complete linkage by the farthest pair of every two neighbouring clusters.
+    Clouds(Algorithm),
     /// On the points of the clusters until those are few, and then on the matrix of the clusters.
     Points(Algorithm),
-    /// Complete linkage on the points' shortlists, and then on the farthest pairs of the clusters.
-    Farthest(Algorithm),
+    /// Complete linkage on the points' shortlists, and then on lower bounds for all the clusters.
+    Floors(Algorithm),
 }
 
 impl Route {
@@ -47,8 +49,9 @@ impl Route {
             Self::Matrix(algorithm) => ["matrix", algorithm.name()],
             Self::DistinctMatrix(algorithm) => ["distinct_matrix", algorithm.name()],
             Self::Centroids(algorithm) => ["centroids", algorithm.name()],
+            Self::Clouds(algorithm) => ["clouds", algorithm.name()],
             Self::Points(algorithm) => ["points", algorithm.name()],
-            Self::Farthest(algorithm) => ["farthest", algorithm.name()],
+            Self::Floors(algorithm) => ["floors", algorithm.name()],
         }
     }
 }
@@ -122,11 +125,14 @@ fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
     let distinct = Some(Route::DistinctMatrix(on_lists));
     let matrix_pays =
         metric.sparse.is_none() && rules::matrix_beats_centroids(method, n, table.columns);
-    if !keeps_scipys_ties
-        && mst::is_searchable(data)
-        && rules::farthest_pairs_pay(on_lists, n, table.columns)
-    {
-        return [Some(Route::Farthest(on_lists)), points, matrix];
+    let merges_in_rounds = matches!(on_lists, Algorithm::MutualPairs(_)) && !keeps_scipys_ties;
+    if method == Method::Complete && merges_in_rounds && mst::is_searchable(data) {
+        if rules::clouds_pay(n, table.columns) {
+            return [Some(Route::Clouds(on_lists)), points, matrix];
+        }
+        if rules::floors_pay(n, table.columns) {
+            return [Some(Route::Floors(on_lists)), points, matrix];
+        }
     }
     match (keeps_scipys_ties, has_centroids, point_rounds_pay) {
         (true, true, _) => [matrix, centroids, None],
@@ -160,9 +166,10 @@ fn bytes<T>(route: Route, data: &Data<'_>, may_overwrite: bool) -> u64 {
         Route::Centroids(algorithm) => {
             on_centroids::bytes(n, width - 1, algorithm.method(), Coordinates::may_be_narrow(data))
         }
+        Route::Clouds(algorithm) => on_clouds::bytes(n, width - 1, algorithm),
         Route::DistinctMatrix(_) | Route::Points(_) => on_points::bytes(n, width),
         // If its matrix does not fit, it gives way to the route on points.
-        Route::Farthest(_) => on_farthest::bytes(n, width - 1).max(on_points::bytes(n, width)),
+        Route::Floors(_) => on_floors::bytes(n, width - 1).max(on_points::bytes(n, width)),
     };
     work + History::bytes(n) + dendrogram_bytes(n)
 }

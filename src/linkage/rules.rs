@@ -24,8 +24,10 @@ const LEAST_BOX_YIELD: usize = 3;
 const POINT_ROUND_COLUMNS: usize = 64;
 /// Up to this many rows the matrix of all of them is faster than two passes in integers, and up to
 /// this many columns the rounds on the points are.
-const FARTHEST_ROWS: usize = 4000;
-const FARTHEST_COLUMNS: usize = 32;
+const FLOOR_ROWS: usize = 4000;
+const FLOOR_COLUMNS: usize = 8;
+/// Clouds win from this many rows, times the square of the number of columns.
+const CLOUD_ROWS: usize = 250;
 /// The matrix of all rows beats the search among centroids up to so many rows for each column, and
 /// never beyond so many in all. Without reducibility each merge needs a search of its own, so the
 /// matrix wins for longer.
@@ -96,6 +98,15 @@ pub fn another_box_round_pays(before: usize, after: usize) -> bool {
     (before - after) * LEAST_BOX_YIELD > before
 }
 
+/// Whether the farthest pairs of neighbouring clusters cost less than all the pairs of rows.
+pub fn clouds_pay(n: usize, columns: usize) -> bool {
+    n / CLOUD_ROWS >= columns.saturating_pow(2)
+}
+
+pub fn another_cloud_round_pays(before: usize, after: usize) -> bool {
+    (before - after) * LEAST_YIELD > before
+}
+
 /// Whether to merge on the points even though the matrix of all rows would fit. `has_bounds` says
 /// that an index of the centroids can rule out most pairs.
 pub fn point_rounds_pay(algorithm: Algorithm, has_bounds: bool, columns: usize) -> bool {
@@ -108,12 +119,9 @@ pub fn matrix_beats_centroids(method: Method, n: usize, columns: usize) -> bool 
     n <= most.min(each * columns)
 }
 
-/// Whether to take the two passes of `on_farthest`, given a Euclidean space.
-pub fn farthest_pairs_pay(algorithm: Algorithm, n: usize, columns: usize) -> bool {
-    matches!(algorithm, Algorithm::MutualPairs(_))
-        && algorithm.method() == Method::Complete
-        && n > FARTHEST_ROWS
-        && columns > FARTHEST_COLUMNS
+/// Whether to take the two passes of `on_floors`, given a Euclidean space.
+pub fn floors_pay(n: usize, columns: usize) -> bool {
+    n > FLOOR_ROWS && columns > FLOOR_COLUMNS
 }
 
 /// Whether a stage on the floors of so many clusters has merged enough to keep its list length.

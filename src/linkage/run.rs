@@ -4,7 +4,7 @@ use super::conversion::Conversion;
 use super::dendrogram::{History, dendrogram};
 use super::duplicates::collapse;
 use super::from_matrix::{self, distances::Distances};
-use super::from_points::{matrices, on_centroids, on_farthest, on_points};
+use super::from_points::{matrices, on_centroids, on_clouds, on_floors, on_points};
 use super::job::Job;
 use super::method::Method;
 use super::pairing::Algorithm;
@@ -92,17 +92,22 @@ fn follow<T: Real>(
         }
         Route::Centroids(algorithm) => {
             call.merges_of_points(algorithm, &input.data(), |job, points| {
-                on_centroids::merge_all(ctx, job, points)
+                on_centroids::merge_all(ctx, job, points, plan.bytes)
             })
         }
-        Route::Farthest(algorithm) => {
+        Route::Floors(algorithm) => {
             call.merges_of_points(algorithm, &input.data(), |job, points| {
-                match on_farthest::merge_all(ctx, job, points, plan.bytes)? {
+                match on_floors::merge_all(ctx, job, points, plan.bytes)? {
                     Some(job) => {
                         on_points::merge_all::<T>(ctx, job, points.widen(ctx)?, plan.bytes)
                     }
                     None => Ok(()),
                 }
+            })
+        }
+        Route::Clouds(algorithm) => {
+            call.merges_of_distinct(algorithm, &input.data(), |job, space| {
+                on_clouds::merge_all(ctx, job, space)
             })
         }
         Route::Points(algorithm) => {

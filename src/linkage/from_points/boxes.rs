@@ -61,7 +61,14 @@ fn lists_within(
     let queries: Vec<_> = slots.clone().map(|slot| sites.query(slot as u32)).collect();
     let mut lists = filled(slots.len() * LIST_LENGTH, Neighbor::UNLIMITED)?;
     index.nearest(ctx, sites, &queries, &mut lists)?;
-    for list in lists.chunks_mut(LIST_LENGTH) {
+    confine(&mut lists, slots);
+    Ok(lists)
+}
+
+/// Ends the list of each of these slots before its first neighbour outside them, and numbers them
+/// from 0.
+pub fn confine(lists: &mut [Neighbor], slots: Range<usize>) {
+    for list in lists.chunks_mut(lists.len() / slots.len()) {
         let inside = list.iter().take_while(|entry| slots.contains(&(entry.id as usize))).count();
         let (inside, outside) = list.split_at_mut(inside);
         for entry in inside {
@@ -71,5 +78,4 @@ fn lists_within(
             outside.fill(Neighbor::nobody(first.key));
         }
     }
-    Ok(lists)
 }

@@ -1,11 +1,13 @@
 //! Linkage on observations, without the matrix of all rows where that is faster or does not fit.
 //!
 //! Ward, centroid and median linkage run `on_centroids`. So do average and weighted linkage under
-//! a squared Euclidean distance, which includes cosine and correlation. All others run `on_points`,
-//! and end on one of the `matrices`.
+//! a squared Euclidean distance, which includes cosine and correlation. Complete linkage under
+//! those and the Euclidean distance runs `on_clouds` in few columns and `on_floors` in many. All
+//! others run `on_points`, and end on one of the `matrices`.
 
 mod boxes;
 pub mod matrices;
 pub mod on_centroids;
-pub mod on_farthest;
+pub mod on_clouds;
+pub mod on_floors;
 pub mod on_points;

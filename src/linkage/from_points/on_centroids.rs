@@ -15,6 +15,7 @@ use crate::linkage::sources::centroid_rows::CentroidRows;
 use crate::linkage::sources::centroids::{self, Centroids};
 use crate::linkage::sources::sparse_centroids::SparseCentroids;
 use crate::linkage::stores::shortlisted::{self, Shortlisted};
+use crate::mst::ADVICE;
 use crate::neighbors::Index;
 use crate::runtime::{Context, Result};
 
@@ -23,6 +24,8 @@ const STAGE_SHRINKAGE: usize = 3;
 /// The length of a list. A search in the k-d tree is cheap, and one in many columns is not.
 const TREE_LIST: usize = 3;
 const WIDE_LIST: usize = 12;
+/// The length in many columns where the budget has no room for longer lists.
+const LEAN_LIST: usize = 3;
 
 fn list_length(width: usize, method: Method) -> usize {
     match (Index::is_tree_for(width), method.is_reducible()) {
@@ -34,7 +37,10 @@ fn list_length(width: usize, method: Method) -> usize {
 }
 
 pub fn bytes(n: usize, width: usize, method: Method, is_narrow: bool) -> u64 {
-    let k = list_length(width, method);
+    bytes_with_lists(n, width, list_length(width, method).min(LEAN_LIST), is_narrow)
+}
+
+fn bytes_with_lists(n: usize, width: usize, k: usize, is_narrow: bool) -> u64 {
     let renumbered = if Index::is_tree_for(width) { n * width * size_of::<f64>() } else { 0 };
     CentroidRows::bytes(n, width, is_narrow)
         + centroids::bytes_beside_rows(n, width, k)
@@ -43,20 +49,43 @@ pub fn bytes(n: usize, width: usize, method: Method, is_narrow: bool) -> u64 {
         + renumbered as u64
 }
 
-pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, points: &mut Coordinates<'_>) -> Result<()> {
-    let (method, width) = (job.method(), points.width());
+/// The length of the lists, for which this reserves room beside the `held` need.
+fn affordable_length(
+    ctx: Context<'_>,
+    (n, width): (usize, usize),
+    best: usize,
+    held: u64,
+) -> Result<usize> {
+    let lean = best.min(LEAN_LIST);
+    let need =
+        held + bytes_with_lists(n, width, best, false) - bytes_with_lists(n, width, lean, false);
+    if !ctx.fits(need) {
+        return Ok(lean);
+    }
+    ctx.reserve(need, ADVICE).map(|()| best)
+}
+
+/// `held` is the need that the call has reserved.
+pub fn merge_all(
+    ctx: Context<'_>,
+    mut job: Job<'_>,
+    points: &mut Coordinates<'_>,
+    held: u64,
+) -> Result<()> {
+    let (method, shape @ (_, width)) = (job.method(), (points.count(), points.width()));
     if let Coordinates::Stored(space) = points
         && let Some(kernel) = space.sparse()
     {
         ctx.note("sparse_centroids");
         ctx.stage(1.0, space.len());
         let source = SparseCentroids::new(ctx, space, kernel, method, &job.masses)?;
-        let k = list_length(usize::MAX, method);
+        let k = affordable_length(ctx, shape, WIDE_LIST, held)?;
         let mut clusters = Shortlisted::new(source, method, job.masses, k)?;
         merge_down_to(ctx, &mut clusters, job.algorithm, 1)?;
         job.history.record(clusters.merges(), |key| space.distance_of(key));
         return Ok(());
     }
+    let k = affordable_length(ctx, shape, list_length(width, method), held)?;
     let (rows, points) = CentroidRows::take(ctx, points)?;
     let mut source = Centroids::of_rows(rows, method, &job.masses, !method.is_geometric())?;
     let is_tree = Index::is_tree_for(width);
@@ -74,8 +103,7 @@ pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, points: &mut Coordinates<'_
             continue;
         }
         let goal = if is_tree { (n / STAGE_SHRINKAGE).max(1) } else { 1 };
-        let mut clusters =
-            Shortlisted::new(source, method, job.masses, list_length(width, method))?;
+        let mut clusters = Shortlisted::new(source, method, job.masses, k)?;
         let merges = if matches!(job.algorithm, Algorithm::Greedy(_)) { n } else { n - goal };
         ctx.stage(merges as f64 / n as f64, merges);
         merge_down_to(ctx, &mut clusters, job.algorithm, goal)?;

@@ -2,7 +2,8 @@
 
 pub mod centroid_rows;
 pub mod centroids;
-pub mod farthest;
+pub mod clouds;
+pub mod floors;
 pub mod matrix;
 pub mod points;
 pub mod sparse_centroids;

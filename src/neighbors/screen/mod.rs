@@ -9,13 +9,13 @@
 //! has no groups, the first step leaves out nothing and the second does the work. Where 8 bits would
 //! leave too much to the third, `precision` takes 16. The answers never change.
 //!
-//! `farthest` asks the opposite question of groups of sites, with the same products in 16 bits.
+//! `floors` asks the opposite question of groups of sites, with the same products in 16 bits.
 
 mod batch;
 mod build;
 mod candidates;
 mod cells;
-mod farthest;
+mod floors;
 mod pairs;
 mod precision;
 mod products;
@@ -27,4 +27,4 @@ mod tile;
 
 pub use build::Screen;
 pub use candidates::Candidates;
-pub use farthest::{Groups, Tolerance, farthest_floors};
+pub use floors::{Groups, Tolerance, farthest_floors};

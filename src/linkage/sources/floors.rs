@@ -40,7 +40,7 @@ impl Level {
 }
 
 /// The clusters of one stage, whose items are those of the last level.
-pub struct Farthest<'a> {
+pub struct FloorSource<'a> {
     sites: Sites<'a>,
     levels: &'a [Level],
     pub membership: Membership,
@@ -55,7 +55,7 @@ struct Descent {
     limit: f64,
 }
 
-impl<'a> Farthest<'a> {
+impl<'a> FloorSource<'a> {
     pub fn first_allowance(n: usize) -> usize {
         MEASURES_PER_POINT * n + pair_count(n) / MEASURED_SHARE
     }
@@ -116,7 +116,7 @@ impl<'a> Farthest<'a> {
     }
 }
 
-impl Source for Farthest<'_> {
+impl Source for FloorSource<'_> {
     fn key_up_to(&mut self, ctx: Context<'_>, a: u32, b: u32, limit: f64) -> Result<Option<f64>> {
         let [own, others] = [a, b].map(|slot| self.membership.items(slot).collect::<Vec<_>>());
         let mut descent = Descent { farthest: 0.0, limit };

@@ -3,7 +3,7 @@
 //! The first finds each point's shortlist, and the merges that those prove leave about half of the
 //! clusters. The second gives a close floor for the key of every two of them, in `f32`. From then
 //! on each stage reads its shortlists from the floors, merges what they prove, and contracts the
-//! floors. Only the keys at the front of a list are measured, by `sources/farthest`.
+//! floors. Only the keys at the front of a list are measured, by `sources/floors`.
 //!
 //! Among many ties, floors prove nothing. The rest is then linkage on the clusters' exact matrix.
 
@@ -19,7 +19,7 @@ use crate::linkage::membership::{Listing, Membership};
 use crate::linkage::method::{Merging, Method};
 use crate::linkage::pooling::Pooling;
 use crate::linkage::rules;
-use crate::linkage::sources::farthest::{Farthest, Level};
+use crate::linkage::sources::floors::{FloorSource, Level};
 use crate::linkage::sources::points::clusters::PointClusters;
 use crate::linkage::stores::shortlisted::{self, INEXACT, Shortlisted};
 use crate::mst::{ADVICE, Edge};
@@ -76,7 +76,7 @@ pub fn merge_all<'j>(
         levels: Vec::new(),
         clusters: Membership::new(Method::Complete, n)?,
         representatives: (0..n as u32).collect(),
-        allowance: Farthest::first_allowance(n),
+        allowance: FloorSource::first_allowance(n),
         held,
     };
     ctx.stage(0.35, n);
@@ -136,7 +136,7 @@ impl Route<'_> {
     fn merge(&mut self, job: &Job<'_>, lists: Vec<Neighbor>) -> Result<Stage> {
         let membership = Membership::new(Method::Complete, job.masses.len())?;
         let source =
-            Farthest::new(Sites::of(self.points), &self.levels, membership, self.allowance);
+            FloorSource::new(Sites::of(self.points), &self.levels, membership, self.allowance);
         let mut clusters =
             Shortlisted::with_lists(source, Method::Complete, job.masses.clone(), lists)?;
         merge_mutual_pairs(self.ctx.silent(), &mut clusters)?;
@@ -186,7 +186,7 @@ impl Route<'_> {
             };
             ((0..count).map(longest).collect(), last.tolerance)
         } else {
-            ctx.note("farthest_floors");
+            ctx.note("floors_of_clusters");
             ctx.stage(0.8, floors.len());
             farthest_floors(ctx, sites, groups, &mut floors)?
         };
