@@ -229,6 +229,9 @@ def kmeans_tally(
     NDArray[np.float64],
     NDArray[np.int64],
 ]: ...
+def spell_rows(
+    call: Call, x: NDArray[np.floating], separator: bytes
+) -> tuple[NDArray[np.uint8], NDArray[np.int64]]: ...
 def spanning_forest(
     call: Call, ends: NDArray[np.int64], lengths: NDArray[np.float64], n: int
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]: ...

@@ -123,6 +123,24 @@ def test_an_index_is_carried_and_not_clustered(run, index):
     pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), frame.assign(cluster=[0, 0, 1]))
 
 
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_floats_are_written_with_the_fewest_digits_that_keep_them(run, kind):
+    rng = np.random.default_rng(0)
+    powers = 10.0 ** np.arange(-12, 18)
+    drawn = rng.normal(size=(40, 30)) * powers
+    array = np.vstack([drawn, drawn.round(), powers, np.nextafter(powers, 0), -0.0 * powers])
+    array = array.astype(kind)
+    array[0, 0] = np.nan
+    expected = [pa.array(row).cast(pa.string()).to_pylist() for row in array]
+    out = run(saved(lambda file: np.save(file, array)), "-k1", "--missing", "median").out
+    written = np.array([line.split(",")[:-1] for line in out.splitlines()[1:]])
+    np.testing.assert_array_equal(written.astype(kind), array)
+    # Two spellings may be equally short and equally near.
+    np.testing.assert_array_equal(np.char.str_len(written), np.char.str_len(expected))
+    lists = run(as_parquet(v=list(array)), "-k1", "--missing", "median").column("v")
+    assert lists == [f"[{', '.join(row)}]" for row in written]
+
+
 def _with_formula():
     return workbook([["a", "b", "c"], [1, 5, "=A2"], [7, 2, "=A3"], [8, 2, "=A4"]])
 
@@ -133,6 +151,7 @@ def _with_formula():
         ("in.xlsx", workbook([["a", "b"], [1, 5], [7, 2]], [["notes"]]), [], "other sheet"),
         ("in.xlsx", _with_formula(), [], "formulas"),
         ("in.xlsx", workbook([["Title"], ["a", "b"], [1, 5], [7, 2], [3, 3]]), [], "rows above"),
+        ("in.csv", b"a,b\n1,5\n# checked\n7,2\n", [], "its comments"),
         ("in.csv", b"a,b\n1,5\n7,2\n", ["--transpose"], "its data"),
         ("in.dat", saved(lambda file: np.save(file, np.eye(2))), [], "its format"),
     ],

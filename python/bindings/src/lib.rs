@@ -17,6 +17,7 @@ mod linkage;
 mod mixture;
 mod score;
 mod tendency;
+mod text;
 mod tree;
 
 use pyo3::prelude::*;
@@ -35,6 +36,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     divisive::register(module)?;
     ensemble::register(module)?;
     tree::register(module)?;
+    text::register(module)?;
     tendency::register(module)?;
     mixture::register(module)?;
     density::register(module)?;

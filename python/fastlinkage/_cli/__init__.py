@@ -16,11 +16,22 @@ from fastlinkage._runtime._messages import optional_import
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
+class _NoPandas:
+    """Arrow loads pandas if it can, which takes longer than most runs. The command needs none."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name=name)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        with warnings.catch_warnings(record=True) as caught, ExitStack() as stack:
             warnings.simplefilter("default", RuntimeWarning)
             warnings.simplefilter("default", UserWarning)
+            if arguments is None:  # the process is the command's own
+                sys.meta_path.insert(0, finder := _NoPandas())
+                stack.callback(sys.meta_path.remove, finder)
             _run(arguments)
     except KeyboardInterrupt:
         _say("interrupted")

@@ -12,6 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from fastlinkage import _core
+from fastlinkage._runtime._limits import Call
+
 # A pyarrow.ChunkedArray. Delimited text gives strings, and the other formats give any type. Where a
 # column of a sheet or of JSON mixes types, it is a sparse union with a field for each of `_KINDS`.
 Cells: TypeAlias = Any
@@ -55,8 +58,7 @@ def untagged(cells: Cells) -> Cells:
 
 
 def is_text(cells: Cells) -> bool:
-    kinds = (pa.types.is_string, pa.types.is_large_string, pa.types.is_string_view)
-    return any(is_kind(cells.type) for is_kind in kinds)
+    return bool(pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type))
 
 
 def is_real(kind: Any) -> bool:
@@ -156,10 +158,21 @@ def spelled(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def spelled_rows(floats: NDArray[Any], separator: str) -> Any:
+    """A string for each row of an array of float32 or float64."""
+    with Call(1) as call:
+        text, offsets = _core.spell_rows(call, np.ascontiguousarray(floats), separator.encode())
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
+    return pa.Array.from_buffers(pa.large_string(), len(floats), buffers).cast(pa.string())
+
+
 def _joined(lists: Any) -> Any:
-    lengths = np.asarray(pc.fill_null(pc.list_value_length(lists), 0))
+    lengths, values = np.asarray(pc.fill_null(pc.list_value_length(lists), 0)), lists.flatten()
+    is_even = len(values) and not values.null_count and (lengths == lengths[0]).all()
+    if is_even and values.type in (pa.float32(), pa.float64()):
+        return spelled_rows(np.asarray(values).reshape(len(lists), -1), ", ")
     offsets = pa.array(np.concatenate([[0], lengths.cumsum()]), pa.int32())
-    items = pc.fill_null(lists.flatten().cast(pa.string()), "null")
+    items = pc.fill_null(values.cast(pa.string()), "null")
     return pc.binary_join(pa.ListArray.from_arrays(offsets, items, mask=lists.is_null()), ", ")
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import gzip
 import os
 import secrets
@@ -11,6 +10,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Container, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fastlinkage._cli._arguments import ENDINGS
-from fastlinkage._cli._cells import Cells, as_text, is_real
+from fastlinkage._cli._cells import Cells, as_text, is_real, spelled_rows
 from fastlinkage._cli._json import write_json
 from fastlinkage._cli._numbers import Values
 from fastlinkage._cli._parquet import write_parquet
@@ -30,7 +30,7 @@ from fastlinkage._cli._workbook import write_workbook
 Writer = Callable[[BinaryIO], object]
 
 # The formats that keep types, by their endings. Any other name gets delimited text.
-_TYPED: dict[str, Callable[[BinaryIO, Table], None]] = {
+_TYPED: dict[str, Callable[..., None]] = {
     ".xlsx": write_workbook,
     ".parquet": write_parquet,
     ".jsonl": partial(write_json, as_lines=True),
@@ -38,7 +38,7 @@ _TYPED: dict[str, Callable[[BinaryIO, Table], None]] = {
     ".json": partial(write_json, as_lines=False),
 }
 _UNWRITTEN = (".npy", ".npz", ".xls", ".xlsm", ".ods", ".arff", ".feather", ".h5")
-_CELLS_AT_ONCE, _LEAST_ROWS = 2**19, 256
+_BYTES_AT_ONCE, _LEAST_ROWS = 2**22, 256
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _SIGNED_NUMBER = r"^\s*[+-]?[$€£]?[0-9.,'’\pZ]*([eE][+-]?[0-9]+)?[%$€£]?\s*$"
 
@@ -135,11 +135,10 @@ def table_writer(name: str, table: Table, numbers: Mapping[int, Values], labels:
             if not is_real(columns[k].type) and not pa.types.is_boolean(columns[k].type):
                 columns[k] = pa.chunked_array([pa.array(values, from_pandas=True)])
         header = header if ending == ".xlsx" else _distinct(header)
-        result = dataclasses.replace(table, header=header, columns=columns)
-        write = lambda file: _TYPED[ending](file, result)  # noqa: E731
+        write = partial(_TYPED[ending], table=replace(table, header=header, columns=columns))
     else:
-        delimiter = _delimiter(name, table)
-        write = lambda file: _write_text(file, header, columns, delimiter, numbers)  # noqa: E731
+        result = replace(table, header=header, columns=columns, delimiter=_delimiter(name, table))
+        write = partial(_write_text, table=result, numbers=numbers)
 
     def write_gzip(file: BinaryIO) -> None:
         packed: Any = gzip.GzipFile("", "wb", 6, file, mtime=0)
@@ -169,15 +168,10 @@ def _delimiter(name: str, table: Table) -> str:
     return "," if name.endswith(".csv") and delimiter != ";" else delimiter
 
 
-def _write_text(
-    file: BinaryIO,
-    header: list[str],
-    columns: list[Cells],
-    delimiter: str,
-    numbers: Container[int],
-) -> None:
+def _write_text(file: BinaryIO, table: Table, numbers: Container[int]) -> None:
     """Arrow's own writer would put quotes around every string. Threads spell the blocks of rows."""
-    step = max(_CELLS_AT_ONCE // len(columns), _LEAST_ROWS)
+    columns, delimiter, array = table.columns, str(table.delimiter), table.array
+    step = max(_BYTES_AT_ONCE * table.n_rows // sum(c.nbytes for c in columns), _LEAST_ROWS)
 
     def spelled(column: int, start: int) -> Cells:
         cells = columns[column].slice(start, step)
@@ -188,11 +182,14 @@ def _write_text(
         return _quoted(text if is_safe else _defused(text), delimiter)
 
     def lines(start: int) -> Any:
-        block = [spelled(column, start) for column in range(len(columns))]
+        if array is not None and array.dtype.kind == "f":
+            block = [spelled_rows(array[start : start + step], delimiter), spelled(-1, start)]
+        else:
+            block = [spelled(column, start) for column in range(len(columns))]
         block[-1] = pc.binary_join_element_wise(block[-1], "\n", "")
         return _characters(pc.binary_join_element_wise(*block, delimiter))
 
-    names = _quoted(_defused(pa.array(header, pa.string())), delimiter)
+    names = _quoted(_defused(pa.array(table.header, pa.string())), delimiter)
     file.write(f"{delimiter.join(names.to_pylist())}\n".encode())
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         waiting: deque[Future[Any]] = deque()

@@ -24,7 +24,7 @@ def read_parquet(data: bytes, limit: Limit) -> Table:
         _require_size(data, file.metadata, limit)
         table = file.read()
         header = table.column_names
-        columns = list(map(_with_tag, table.schema, table.columns))
+        columns = list(map(_usable, table.schema, table.columns))
         metadata = dict(table.schema.metadata or {})
         index = _pandas_index(header, columns, metadata) if b"pandas" in metadata else ()
     return Table(
@@ -75,8 +75,10 @@ def _string_bytes(array: Any) -> int:
     return _string_bytes(array.values) if pa.types.is_nested(array.type) else int(array.nbytes)
 
 
-def _with_tag(field: Any, cells: Cells) -> Cells:
+def _usable(field: Any, cells: Cells) -> Cells:
     """Arrow leaves a type that it does not know, such as a period, as the integers under it."""
+    if pa.types.is_string_view(cells.type):  # few of Arrow's functions take these
+        return cells.cast(pa.large_string())
     about = field.metadata or {}
     if tag_of(cells) or b"ARROW:extension:name" not in about:
         return cells
