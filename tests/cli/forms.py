@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 
 import numpy as np
 import openpyxl
@@ -87,6 +88,13 @@ _TEXTS = {
     "pandas' index": CLEAN.removeprefix("id"),
     "years as names": CLEAN.replace("change,income", "2023,2024"),
     "line break in a cell": CLEAN.replace("Li, Wei", "Li,\nWei"),
+    "comments": "# one, two\n# three\n" + CLEAN.replace("\n3", "\n# four\n3") + "!end\n",
+    "second header": CLEAN.replace("income\n", "income\nNumber,Who?,Since May,A year\n"),
+    "footnotes": CLEAN + "\nSource: a survey\n",
+    "flags": text("\t", "{} p".format),
+    "json lines": "".join(json.dumps(dict(zip(HEADER, r, strict=True))) + "\n" for r in ROWS),
+    "arff": "@relation r\n@attribute id integer\n@attribute name string\n@attribute change real\n"
+    "@attribute income real\n@data\n" + text(header=False),
     "inch mark": CLEAN.replace("Bob", 'Bob 6"'),
 }
 FORMS = {

@@ -2,16 +2,18 @@ import json
 import re
 import shlex
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist
-from sklearn.cluster import DBSCAN
+from sklearn.cluster import DBSCAN, HDBSCAN
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import fastlinkage as fl
 from fastlinkage._cli import _methods, main
+from fastlinkage._cli._silhouettes import mean_silhouettes
 from tests.cli.forms import CLEAN, saved
 
 TRUTH = np.repeat([0, 1, 2], 50)
@@ -35,6 +37,21 @@ def test_the_default_is_ward_at_the_best_silhouette(run):
     assert_same_groups(run(table(NOISE)), max(cuts, key=lambda cut: silhouette_score(NOISE, cut)))
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "precomputed"])
+@pytest.mark.parametrize("fits", [True, False])
+def test_many_silhouettes_at_once_are_those_of_each(metric, fits, monkeypatch):
+    X = cdist(NOISE, NOISE) if metric == "precomputed" else NOISE
+    rng = np.random.default_rng(0)
+    labellings = [rng.integers(k, size=len(X)) * 3 for k in (2, 5, 40)]
+    expected = [silhouette_score(X, labels, metric=metric) for labels in labellings]
+    if fits:
+        monkeypatch.setattr(fl.metrics, "silhouette_score", None)
+    else:
+        for name in ("pdist", "squareform"):
+            monkeypatch.setattr(fl, name, mock.Mock(side_effect=MemoryError))
+    np.testing.assert_allclose(mean_silhouettes(X, metric, labellings), expected, atol=1e-7)
+
+
 def test_a_large_input_is_scored_on_a_sample(run, monkeypatch):
     monkeypatch.setattr(_methods, "SAMPLED_ROWS", 40)
     outcome = run(table(BLOBS))
@@ -42,7 +59,9 @@ def test_a_large_input_is_scored_on_a_sample(run, monkeypatch):
     assert "40 sampled rows" in outcome.err
 
 
-@pytest.mark.parametrize("method", sorted(set(_methods.METHODS) - {"latent_class", "dbscan"}))
+@pytest.mark.parametrize(
+    "method", sorted(set(_methods.METHODS) - {"latent_class", "dbscan", "hdbscan"})
+)
 @pytest.mark.parametrize("count", [[], ["-k", 3]])
 def test_every_method_finds_plain_groups(run, method, count):
     assert_same_groups(run(table(BLOBS), "--method", method, *count), TRUTH)
@@ -54,6 +73,18 @@ def test_dbscan(run):
     assert [label == "-1" for label in outcome.column()] == list(expected == -1)
     assert f"noise (-1): {(expected == -1).sum()}" in outcome.err
     assert "3 clusters (--eps" in run(table(BLOBS), "--method", "dbscan").err
+
+
+def test_hdbscan(run):
+    X = np.vstack([BLOBS, [[60, 60], [-40, 9]]])
+    expected = HDBSCAN(10, 4, copy=True).fit_predict(X)
+    options = ["--method", "hdbscan", "--min-cluster-size", 10, "--min-samples", 4]
+    outcome = run(table(X), *options, "--plot", "tree.svg")
+    assert_same_groups(outcome, expected)
+    assert "noise (-1): 2" in outcome.err
+    assert "0 clusters" in run(CLEAN, "--method", "hdbscan", "--plot", "none.svg").err
+    said = run(CLEAN, "--method", "hdbscan", "--min-cluster-size", 9)
+    said.assert_refused("--min-cluster-size")
 
 
 def test_text_is_clustered_by_the_methods_for_it(run):

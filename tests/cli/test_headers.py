@@ -122,5 +122,14 @@ def test_a_survey_has_no_respondent_from_its_header(run, top, n_rows):
         assert len(run(content, "--method", "latent_class", "-k2").column()) == n_rows
 
 
+@pytest.mark.parametrize("prefix", ["", "R_"])
+def test_a_question_may_stand_over_several_columns(run, prefix):
+    top = [["id", "Which?", "", "", "", "", ""], ["", "tea", "milk", "p", "q", "r", "s"]]
+    chosen = [["tea", ""], ["", "milk"]] * 4
+    rows = ([f"{prefix}{100 + k}", *chosen[k], *row, row[0]] for k, row in enumerate(ANSWERS))
+    outcome = run(lines([*top, *rows]), "--method", "latent_class", "-k2")
+    assert outcome.column("milk") == ["", "milk"] * 4
+
+
 def test_answers_that_recur_are_no_header(run):
     assert len(run(lines(ANSWERS), "--method", "latent_class", "-k2").column()) == len(ANSWERS)

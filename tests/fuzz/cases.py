@@ -13,6 +13,8 @@ CASES = {
     "condensed": condensed.read_condensed,
     "table/dialect": tables.read_dialect,
     "table/damaged": tables.read_damaged,
+    "table/layout": tables.read_layout,
+    "table/damaged-layout": tables.read_damaged_distances,
 }
 
 

@@ -1,4 +1,4 @@
-"""Files for the command: tables written in any dialect, and good files with damaged bytes."""
+"""Files for the command: tables in any dialect, distances in any layout, and damaged files."""
 
 import csv
 import gzip
@@ -12,9 +12,12 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from fastlinkage._cli import _delimited, _run
+from fastlinkage._cli._arguments import parse
 from fastlinkage._cli._columns import select_numbers
+from fastlinkage._cli._distances import read_distances
 from fastlinkage._cli._files import Form, read_table
-from tests.cli.forms import FORMS, grouped
+from tests.cli.forms import FORMS, grouped, workbook
+from tests.cli.layouts import LAYOUTS
 from tests.fuzz.arrays import pick
 
 _NAMES = [
@@ -50,10 +53,10 @@ _INSERTS += [
 ]
 
 
-def _read(content):
+def _read(content, **form):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "in").write_bytes(content)
-        return read_table(f"{folder}/in", Form())
+        return read_table(f"{folder}/in", Form(**form))
 
 
 def _number_column(rng, n, delimiter, decimal):
@@ -91,8 +94,10 @@ def _written(rng):
         file.write(pick(rng, _TITLES).replace("\n", end) + end)
     quoting = pick(rng, [csv.QUOTE_MINIMAL] * 3 + [csv.QUOTE_ALL])
     writer = csv.writer(file, delimiter=delimiter, lineterminator=end, quoting=quoting)
+    remarks = pick(rng, [0, 0, 0, 0.1]) * (len(columns) > 1 and n > 4)
     for row in rows:
         writer.writerow(row)
+        file.write(f"# see above{end}" * (rng.random() < remarks))
         file.write(end * (rng.random() < 0.02))
     text = file.getvalue()
     content = (text.rstrip("\r\n") if rng.random() < 0.2 else text).encode(pick(rng, _ENCODINGS))
@@ -118,8 +123,81 @@ def read_dialect(rng):
     return True
 
 
-def _damaged(rng):
-    content = bytearray(pick(rng, list(FORMS.values())) if rng.random() < 0.7 else _written(rng)[0])
+def _laid_out(rng, names, square):
+    """The rows of a file that holds these distances."""
+    n, cells = len(names), square.tolist()
+    if rng.random() < 0.3:
+        is_kept = pick(rng, [np.less, np.greater, np.not_equal, np.less_equal, lambda i, j: True])
+        pairs = [[names[i], names[j], cells[i][j]] for i, j in np.ndindex(n, n) if is_kept(i, j)]
+        return [["a", "b", "distance"]] * (rng.random() < 0.5) + pairs
+    is_kept = pick(rng, [np.less, np.greater, np.not_equal, np.greater_equal, lambda i, j: True])
+    order = (
+        rng.permutation(n) if rng.random() < 0.3 and is_kept(0, 1) == is_kept(1, 0) else range(n)
+    )
+    blank = pick(rng, ["", "", "NA", "-", 0])
+    rows = [[names[i], *(cells[i][j] if is_kept(i, j) else blank for j in order)] for i in range(n)]
+    has_header = rng.random() < 0.8 or not isinstance(order, range)
+    return [[pick(rng, ["", "name"]), *(names[j] for j in order)]] * has_header + rows
+
+
+def read_layout(rng):
+    """The distances come back, or the file is refused with the option that settles it."""
+    n, digits = pick(rng, [4, 5, 8, 30]), pick(rng, [0, 1, 2, 6])
+    upper = np.triu(rng.random((n, n)) * pick(rng, [3, 50]) + 1, 1).round(digits)
+    square = upper + upper.T
+    square = square if digits else square.astype(int)
+    prefix = pick(rng, ["", "", "s", "St. ", "a|"])
+    names = [f"{prefix}{k}" for k in pick(rng, [range(n), rng.permutation(500)[:n]])]
+    rows = _laid_out(rng, names, square)
+    if rng.random() < 0.15:
+        content = workbook([[None if cell == "" else cell for cell in row] for row in rows])
+    else:
+        delimiter = pick(rng, ",,;\t")
+        content = "".join(delimiter.join(map(str, row)) + "\n" for row in rows).encode()
+    try:
+        try:
+            options = parse(["cluster", "--metric", "precomputed", "--method", "average"])
+            read = read_distances(_read(content, holds_distances=True), options)
+        except ValueError as error:
+            if prefix or "--header-line" not in str(error):
+                raise
+            return False
+        order = [names.index(name) for name in read.names or names]
+        assert_allclose(read.X, square[np.ix_(order, order)])
+    except Exception as error:
+        error.add_note(repr(rows))
+        raise
+    return True
+
+
+def read_damaged_distances(rng):
+    """The command labels the items, or ends with a message of its own."""
+    content, _ = pick(rng, list(LAYOUTS.values()))
+    content = _damage(rng, content.encode() if isinstance(content, str) else content)
+    try:
+        return _output(content, "--metric", "precomputed", "--absent", "1e3") is not None
+    except Exception as error:
+        error.add_note(repr(content))
+        raise
+
+
+def _output(content, *options):
+    """The command's table, or None if it refuses the file in its own words."""
+    with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
+        Path(folder, "in").write_bytes(content)
+        try:
+            _run(["cluster", f"{folder}/in", "-k1", "-o", f"{folder}/out.csv", *options])
+        except ValueError as error:
+            is_ours = type(error).__module__.startswith(("builtins", "fastlinkage"))
+            is_sentence = str(error)[0].isupper() or str(error)[0] in "'\"" or "--" in str(error)
+            if not is_ours or isinstance(error, UnicodeError) or not is_sentence:
+                raise
+            return None
+        return Path(folder, "out.csv").read_bytes().decode("utf-8-sig")
+
+
+def _damage(rng, content):
+    content = bytearray(content)
     for _ in range(pick(rng, [1, 1, 2, 3, 8])):
         at, length = rng.integers(len(content) + 1), pick(rng, [1, 1, 2, 20])
         match rng.integers(6):
@@ -146,22 +224,14 @@ def _cells(content):
 
 def read_damaged(rng):
     """Both parsers agree, and the command labels every row or ends with a message of its own."""
-    content = _damaged(rng)
+    content = pick(rng, list(FORMS.values())) if rng.random() < 0.7 else _written(rng)[0]
+    content = _damage(rng, content)
     try:
         cells = _cells(content)
         with mock.patch.object(_delimited, "_with_arrow", return_value=None):
             assert repr(_cells(content)) == repr(cells), "Arrow and the csv module disagree"
-        with tempfile.TemporaryDirectory() as folder, redirect_stderr(io.StringIO()):
-            Path(folder, "in").write_bytes(content)
-            try:
-                _run(["cluster", f"{folder}/in", "-k1", "-o", f"{folder}/out.csv"])
-            except ValueError as error:
-                if type(error) is not ValueError or (
-                    not str(error)[0].isupper() and "--" not in str(error)
-                ):
-                    raise
-                return False
-            text = Path(folder, "out.csv").read_bytes().decode("utf-8-sig")
+        if (text := _output(content, *pick(rng, [[], ["--missing", "median"]]))) is None:
+            return False
         delimiter = ";" if _read(content).delimiter == ";" else ","
         rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter))
         assert [row[-1] for row in rows[1:]] == ["0"] * len(cells[1][0])

@@ -126,7 +126,7 @@ def _on_categories(items: Items, options: Namespace) -> str:
     if table.array is not None or options.metric not in (None, "euclidean"):
         return ""
     texts = [k for k, why in selection.left_out.items() if why in ("text", "categories")]
-    if len(texts) >= (least := max(len(selection.sources), 2)):
+    if len(texts) >= (least := len(selection.sources) + 1):
         count = sum(has_categories(table, k) for k in texts)
         if count >= least:
             return f"{count} columns of categories were left out. Pass {CATEGORY_REMEDY}."

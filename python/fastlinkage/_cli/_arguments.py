@@ -122,7 +122,8 @@ def _parser() -> argparse.ArgumentParser:
     cut("--height", type=_at_least(0, float), metavar="H", help="make the merges up to this height")
     add("--metric", type=str.lower, metavar="NAME", help=_METRICS)
     add("--eps", type=_at_least(0, float), help="dbscan's radius (default: from the data)")
-    add("--min-samples", type=_at_least(1, int), metavar="N", help="for dbscan (default: 5)")
+    add("--min-samples", type=_at_least(1, int), metavar="N", help="for dbscan and hdbscan")
+    add("--min-cluster-size", type=_at_least(2, int), metavar="N", help="for hdbscan (default: 5)")
     add("--newick", metavar="FILE", help="save the tree")
     _add_shared(cluster)
     add = cluster.add_argument_group("for --metric precomputed").add_argument

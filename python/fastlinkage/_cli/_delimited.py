@@ -58,7 +58,12 @@ def read_delimited(data: bytes, form: Form, limit: Limit) -> Table:
     if table is None:
         table = table_of(list(_records(data, delimiter, skips_spaces)), form, limit)
     notes = [f"{DELIMITERS.get(delimiter, delimiter)}-separated"] * (len(table.columns) > 1)
-    return dataclasses.replace(table, notes=notes + table.notes + skipped, delimiter=delimiter)
+    return dataclasses.replace(
+        table,
+        notes=notes + table.notes + skipped,
+        delimiter=delimiter,
+        other_content="its comments" if skipped else None,
+    )
 
 
 class _Quotes(NamedTuple):

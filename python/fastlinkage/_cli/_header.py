@@ -55,6 +55,9 @@ class Head(NamedTuple):
 def find_header(head: Head) -> Record | None:
     records, body, numeric, _ = head
     usual = Counter(record.filled for record in body).most_common(1)[0][0]
+    for upper, lower in pairwise(records[:4]):
+        if _are_halves(upper, lower, usual) and is_second_header(lower, head):
+            return upper
     if not numeric:
         return _header_of_text(records, usual)
     candidates: list[Record] = []
@@ -82,6 +85,14 @@ def find_header(head: Head) -> Record | None:
         return not is_remark, names, gaps_above
 
     return max(candidates, key=merit, default=None)
+
+
+def _are_halves(upper: Record, lower: Record, usual: int) -> bool:
+    """Whether a question stands over several columns, and the next row names each of them."""
+    both = {k for row in (upper, lower) for k, cell in enumerate(row.cells) if cell.strip()}
+    starts_above = bool(upper.cells[0].strip()) and not lower.cells[0].strip()
+    is_sparse = 1 < upper.filled < usual - 1 and not any(map(is_value, upper.cells))
+    return starts_above and is_sparse and len(both) >= usual
 
 
 def _header_of_text(records: list[Record], usual: int) -> Record | None:
@@ -115,7 +126,8 @@ def is_second_header(record: Record, head: Head) -> bool:
         return False
     filled = {k: cell.strip() for k, cell in enumerate(record.cells) if not is_gap(cell)}
     answers = {k: {row.at([k])[0] for row in below} for k in filled}
-    if any(cell in answers[k] for k, cell in filled.items()):
+    # In a column for one choice of several, every answer repeats the name of that choice.
+    if any(cell in answers[k] and answers[k] != {cell, ""} for k, cell in filled.items()):
         return False
     words = [cell for k, cell in filled.items() if k in head.numeric]
     unseen = [filled[k] for k in filled if k in head.numeric or 2 * len(answers[k]) <= len(below)]

@@ -81,6 +81,7 @@ def find_layout(first_records: list[Record], form: Form, unit: str) -> Layout:
             if is_units(record, numeric):
                 notes.append(f"units on {unit} {record.line} skipped")
             elif count < 2 and is_second_header(record, head):
+                names = [name or record.at([k])[0] for k, name in enumerate(names)]
                 notes.append(f"more of the header on {unit} {record.line} skipped")
             elif _names_the_index(record, names, has_levels=bool(count or records.index(header))):
                 names = [record.cells[0], *names[1:]]
@@ -198,4 +199,5 @@ def without_extra_rows(table: Table) -> Table:
 def _up_to(table: Table, end: int, what: str) -> Table:
     table = table.where(np.arange(table.n_rows) < end, f"{what} {table.place(end)} skipped")
     lost = table.other_content or "the rows below its table"
-    return dataclasses.replace(table, other_content=lost) if table.ending else table
+    is_derived = what == "totals on" and not table.ending
+    return table if is_derived else dataclasses.replace(table, other_content=lost)

@@ -7,13 +7,13 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 import fastlinkage as fl
+from fastlinkage._cli._silhouettes import mean_silhouettes
 from fastlinkage._runtime._messages import optional_import
 
 Labels = NDArray[np.int64]
@@ -22,8 +22,6 @@ LINKAGES = ("ward", "single", "complete", "average", "weighted", "centroid", "me
 LARGEST_K = 20
 # A silhouette costs n², and its mean over this many rows is good to about 0.005.
 SAMPLED_ROWS = 4000
-# In up to so many columns, a distance is computed as fast as it is read from memory.
-_FEW = 8
 _MIN_SAMPLES = 5
 # The Earth's mean radius. The library's distances are on the unit sphere.
 _KILOMETRES = 6371.0088
@@ -46,6 +44,8 @@ class Clustering(NamedTuple):
     # How the number of clusters was found, if it was not given.
     choice: str = ""
     tree: NDArray[np.float64] | None = None
+    # HDBSCAN's result, for the picture of its condensed tree.
+    densities: Any = None
 
 
 class Method(NamedTuple):
@@ -93,18 +93,10 @@ def _sampled(X: Any, rows: NDArray[np.intp], metric: str) -> Any:
     return X[rows] if isinstance(X, np.ndarray) else X.take(rows)
 
 
-def _scorer(part: Any, metric: str) -> Callable[[Labels], float] | None:
-    """The silhouette of a sample's labels, or None if its rows are all equal."""
-    if isinstance(part, np.ndarray) and metric != "precomputed" and (part == part[0]).all():
-        return None
-    if isinstance(part, list) and len(set(part)) == 1:
-        return None
-    if metric != "precomputed" and (not isinstance(part, np.ndarray) or part.shape[1] > _FEW):
-        # Each candidate would compute the same distances again. What is wrong, it will say.
-        with suppress(MemoryError, Warning), warnings.catch_warnings(action="error"):
-            if np.isfinite(distances := fl.pdist(part, metric)).all():
-                part, metric = distances, "precomputed"
-    return lambda labels: fl.metrics.silhouette_score(part, labels, metric=metric)
+def _are_equal(part: Any, metric: str) -> bool:
+    if isinstance(part, np.ndarray):
+        return metric != "precomputed" and bool((part == part[0]).all())
+    return isinstance(part, list) and len(set(part)) == 1
 
 
 def _best_silhouette(
@@ -119,16 +111,18 @@ def _best_silhouette(
         raise ValueError("Choosing the number of clusters takes at least 3 rows. Pass -k.")
     rows = np.sort(np.random.default_rng(options.seed).permutation(n)[:SAMPLED_ROWS])
     part = _sampled(X, rows, metric)
-    if (score := _scorer(part, metric)) is None:
+    if _are_equal(part, metric):
         return 1, "the rows are all equal"
-    scores = {}
+    labellings = {}
     for k in _candidates(least, len(rows)):
         with warnings.catch_warnings(action="ignore"):  # about candidates that will not be used
             labels = cluster(part, rows, k)
         if (labels != labels[0]).any():
-            scores[k] = score(labels)
-    if not scores:
+            labellings[k] = labels
+    if not labellings:
         raise ValueError("Every cut leaves nearly all rows in one cluster. Pass -k or --height.")
+    means = mean_silhouettes(part, metric, list(labellings.values()))
+    scores = dict(zip(labellings, means, strict=True))
     best = max(scores, key=scores.__getitem__)
     sampled = f" on {len(rows):,} sampled rows" * (len(rows) < n)
     return best, f"best silhouette for k from {least} to {max(scores)}: {scores[best]:.2f}{sampled}"
@@ -139,7 +133,7 @@ def _cut(tree: NDArray[np.float64], X: Any, options: Namespace) -> Clustering:
     is_infinite, whole = np.isinf(tree[:, 2]), tree
     if isinstance(X, Graph):
         whole = np.where(np.isinf(tree), X.far, tree)
-    elif is_infinite.any() and not _stops_early(options):
+    elif is_infinite.any():
         raise ValueError("The distances are beyond 1e308. Pass --standardize, or use other units.")
     if options.height is not None:
         above = np.nextafter(options.height, np.inf)  # so that a merge at the height is made
@@ -149,8 +143,9 @@ def _cut(tree: NDArray[np.float64], X: Any, options: Namespace) -> Clustering:
     if k is None and pieces >= min(LARGEST_K, len(tree)) and pieces > 1:
         k, choice = pieces, "as far as the listed pairs join the items"
     elif k is None:
+        cuts = fl.cut_tree(tree, range(1, LARGEST_K + 1))
         k, choice = _best_silhouette(
-            X, options, lambda _, rows, k: fl.cut_tree(tree, k)[rows, 0], max(pieces, 2)
+            X, options, lambda _, rows, k: cuts[rows, k - 1], max(pieces, 2)
         )
     elif k < pieces:
         single = ", --method single" * (options.method != "single")
@@ -161,16 +156,8 @@ def _cut(tree: NDArray[np.float64], X: Any, options: Namespace) -> Clustering:
     return Clustering(fl.cut_tree(tree, k)[:, 0], choice, whole)
 
 
-def _stops_early(options: Namespace) -> bool:
-    is_drawn = options.plot or options.newick
-    return options.height is not None and options.method in LINKAGES and not is_drawn and False
-
-
 def _agglomerative(X: Any, options: Namespace) -> Clustering:
     arguments: dict[str, Any] = {"progress": sys.stderr.isatty()}
-    if _stops_early(options):
-        # A little higher, so that no change of units loses a merge at the very height.
-        arguments["max_height"] = options.height / _unit(options) * (1 + 1e-12)
     given = X
     if isinstance(X, Graph):
         given, arguments["absent"] = X
@@ -235,11 +222,20 @@ def _dbscan(X: Any, options: Namespace) -> Clustering:
     return Clustering(fl.dbscan(X, eps, least, **arguments).labels, choice)
 
 
-METHOD_OPTIONS = ("k", "height", "newick", "metric", "eps", "min_samples", "standardize")
+def _hdbscan(X: Any, options: Namespace) -> Clustering:
+    least = options.min_cluster_size or _MIN_SAMPLES
+    result = fl.hdbscan(
+        X, least, options.min_samples, metric=_metric(options), progress=sys.stderr.isatty()
+    )
+    return Clustering(result.labels, f"--min-cluster-size {least}", densities=result)
+
+
+_DENSITY = ("metric", "min_samples", "standardize")
+METHOD_OPTIONS = ("k", "height", "newick", "eps", "min_cluster_size", *_DENSITY)
 _TREE = ("k", "height", "newick", "metric", "standardize")
 
 METHODS = {
-    **{name: Method(_agglomerative, _TREE, name in LINKAGES[1:5] and False) for name in LINKAGES},
+    **{name: Method(_agglomerative, _TREE) for name in LINKAGES},
     "divisive": Method(_divisive, _TREE),
     "diana": Method(_divisive, _TREE),
     "kmeans": Method(_partition, ("k", "metric", "standardize")),
@@ -248,5 +244,6 @@ METHODS = {
     "evidence_accumulation": Method(_ensemble, ("k", "height", "newick", "standardize")),
     "gaussian_mixture": Method(_mixture, ("k", "standardize")),
     "latent_class": Method(_mixture, ("k",)),
-    "dbscan": Method(_dbscan, ("metric", "eps", "min_samples", "standardize")),
+    "dbscan": Method(_dbscan, (*_DENSITY, "eps")),
+    "hdbscan": Method(_hdbscan, (*_DENSITY, "min_cluster_size")),
 }

@@ -34,7 +34,9 @@ def figure(name: str, widths: list[float], height: float) -> tuple[list[Any], Wr
 
 
 def cluster_picture(options: Namespace, items: Items, result: Clustering) -> Writer:
-    widths: list[float] = [] if result.tree is None else [8]
+    # The condensed tree would be drawn in radians.
+    densities = None if options.metric == "haversine" else result.densities
+    widths: list[float] = [] if result.tree is None and densities is None else [8]
     widths += [6.5] * (items.points is not None or not widths)
     panels, writer = figure(options.plot, widths, 5)
     if result.tree is not None:
@@ -44,13 +46,15 @@ def cluster_picture(options: Namespace, items: Items, result: Clustering) -> Wri
         )
         if options.metric == "haversine":
             panels[0].set_ylabel(f"{panels[0].get_ylabel()} (km)")
+    elif densities is not None:
+        fl.plot.condensed_tree(densities, ax=panels[0])
     if items.points is not None and options.metric == "haversine":
         _map(panels[-1], items.points, result)
     elif (X := items.points) is not None:
         filled = np.where(np.isnan(X), np.nansum(X / (~np.isnan(X)).sum(axis=0), axis=0), X)
         names = [name + " (standardized)" * options.standardize for name in items.axes()]
         fl.plot.scatter(filled, result.labels, column_labels=names, ax=panels[-1])
-    elif result.tree is None:
+    elif result.tree is None and densities is None:
         fl.plot.cluster_sizes(result.labels, ax=panels[0])
     return writer
 

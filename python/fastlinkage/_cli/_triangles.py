@@ -79,6 +79,8 @@ def _is_matrix(rows: list[_Row]) -> bool:
 
 
 def _phylip_rows(data: bytes, n: int) -> list[_Row] | None:
+    if len(data) < n * (n - 1):  # each distance takes a digit and a space
+        return None
     if not any(len(line.split()) > 1 for _, line in islice(_lines(data), 1, 3)):
         return None  # one column of numbers
     lines = list(islice(_lines(data), 1, None))
