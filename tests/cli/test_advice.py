@@ -45,6 +45,8 @@ def test_a_table_of_categories_draws_the_methods_for_them(run, content):
         (["--method", "gaussian_mixture", "-k", 4], "collapsed"),
         (["--method", "dbscan", "--min-samples", 9], "--min-samples"),
         (["--max-memory", "10"], "--max-memory "),
+        (["--method", "kmeans", "--metric", "gower"], "--method kmedoids"),
+        (["--method", "dbscan", "--eps", 0.1, "--min-samples", 2], "a larger --eps"),
         (["--absent", 1], "--metric precomputed"),
         (["--method", "latent_class", "--missing", "median"], "no median"),
     ],

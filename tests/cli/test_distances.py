@@ -10,6 +10,7 @@ from Bio import Phylo
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from tests.cli.forms import saved
 from tests.cli.layouts import EVERY, HEADER, LAYOUTS, NAMES, D, grid, pairs, text
 
 GIVEN = ["--metric", "precomputed", "--method", "average"]
@@ -30,6 +31,12 @@ def test_every_layout_gives_the_tree_of_the_square(run, layout):
     assert outcome.status == 0, outcome.err
     assert_tree_of(D, names)
     assert pd.read_csv("out.csv")["cluster"].tolist() == [0, 1, 0, 1, 0, 2]
+
+
+def test_a_condensed_array_is_unfolded(run):
+    outcome = run(saved(lambda file: np.save(file, squareform(D))), *GIVEN, "--newick", "tree")
+    assert len(outcome.column()) == len(D)
+    assert_tree_of(D, list("123456"))
 
 
 def test_a_list_gives_a_row_to_each_item(run):
@@ -64,8 +71,12 @@ CLOSE = [pair for pair in EVERY if D[pair] < 9]
 
 
 @pytest.mark.parametrize("method", ["single", "complete", "average", "weighted"])
-def test_a_pair_that_is_left_out_is_at_the_given_distance(run, method):
-    content = text(pairs(chosen=CLOSE))
+@pytest.mark.parametrize(
+    "content",
+    [text(pairs(chosen=CLOSE)), text([HEADER, *grid(values=np.where(D < 9, D, np.inf))])],
+    ids=["list", "infinite"],
+)
+def test_a_pair_that_is_left_out_is_at_the_given_distance(run, method, content):
     options = ["--metric", "precomputed", "--method", method, "--newick", "tree", "--absent"]
     assert "7 pairs not given" in run(content, *options, 30).err
     assert_tree_of(np.where(D < 9, D, 30), NAMES, method)

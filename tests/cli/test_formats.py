@@ -46,6 +46,8 @@ EMBEDDINGS = {
     "json lines, crlf and empty lines": as_lines(RECORDS).replace("\n", "\r\n\r\n"),
     "json lines, gzip": gzip.compress(as_lines(RECORDS).encode("utf-8-sig")),
     "json array": json.dumps(RECORDS, indent=1),
+    "inside a record": as_lines(r | {"vector": {"data": [{"v": r["vector"]}]}} for r in RECORDS),
+    "inside a struct": as_parquet({"n": [5] * 6, "s": [{"v": v} for v in VECTORS.tolist()]}),
     "bare arrays": as_lines(VECTORS.tolist()),
     "array of arrays": json.dumps(VECTORS.tolist()),
     "a key to a number": as_lines(dict(zip("abcdefghi", v, strict=True)) for v in VECTORS),
@@ -61,6 +63,10 @@ EMBEDDINGS = {
 def test_vectors_are_read_whole_and_alone(values, run, form):
     np.testing.assert_array_equal(values(EMBEDDINGS[form]), VECTORS)
     assert run(EMBEDDINGS[form]).column() == list("010101")
+
+
+def test_one_object_of_many_vectors_is_not_a_row(run):
+    run(json.dumps(dict(zip("abcdef", VECTORS.tolist(), strict=True)))).assert_refused("JSON Lines")
 
 
 def test_short_floats_are_read(values):

@@ -1,6 +1,7 @@
 """Headers of numbers, second headers, comments and footnotes, and the rows that resemble them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.cli.forms import workbook
@@ -129,6 +130,27 @@ def test_a_question_may_stand_over_several_columns(run, prefix):
     rows = ([f"{prefix}{100 + k}", *chosen[k], *row, row[0]] for k, row in enumerate(ANSWERS))
     outcome = run(lines([*top, *rows]), "--method", "latent_class", "-k2")
     assert outcome.column("milk") == ["", "milk"] * 4
+
+
+@pytest.mark.parametrize("width", [1, 3])
+def test_numbered_rows_of_text_have_a_header(run, width):
+    frame = pd.DataFrame(ANSWERS, columns=list("pqr")).iloc[:, :width]
+    assert run(frame.to_csv(), "--method", "latent_class", "-k2").column("p") == list(frame["p"])
+
+
+@pytest.mark.parametrize(
+    ("levels", "names"),
+    [
+        ([["dry", "wet"], [1, 2]], ["dry 1", "dry 2", "wet 1", "wet 2"]),
+        ([["Close"], list("ABCD")], list("ABCD")),
+    ],
+)
+def test_a_header_of_several_levels_names_the_columns(run, levels, names):
+    columns = pd.MultiIndex.from_product(levels, names=["kind", "which"])
+    frame = pd.DataFrame(SPECTRA[:, :4], pd.Index(list("stuvwxyz"), name="gene"), columns)
+    outcome = run(frame.to_csv(), "--transpose")
+    assert outcome.column("name") == names
+    assert "8 rows" in outcome.err
 
 
 def test_answers_that_recur_are_no_header(run):

@@ -173,5 +173,7 @@ def _refuse_what_would_be_ignored(options: argparse.Namespace) -> None:
     for name in filter(is_given, ("absent", "similarity")):
         if options.metric != "precomputed":
             raise ValueError(f"{flag(name)} is only for --metric precomputed.")
+    if options.method == "kmeans" and options.metric in (*_NOT_FOR_METRIC, "nan_euclidean"):
+        raise ValueError(f"--metric {options.metric} has no means. Pass --method kmedoids.")
     if options.missing == "median" and options.method == "latent_class":
         raise ValueError("Categories have no median. Leave --missing out: latent_class takes gaps.")

@@ -85,6 +85,8 @@ def select_numbers(
     if table.array is not None:
         return _select_from_array(table, _require_some(table, used, left_out), left_out)
     vectors = [k for k in used if has_vectors(table.columns[k], is_named=columns is not None)]
+    if not vectors and not any(is_numeric(table.columns[k]) for k in used):  # then short ones do
+        vectors = [k for k in used if has_vectors(table.columns[k], is_named=True)]
     if columns is None and len(vectors) > 1:
         names = listed([shown(table.name(k)) for k in vectors])
         raise ValueError(f"Several columns hold vectors: {names}. Choose with --columns.")

@@ -115,6 +115,9 @@ def _describe(options: Namespace, items: Items, result: Clustering) -> dict[str,
             filter(None, [listed(clusters), f"noise (-1): {noise:,}" * (noise > 0)])
         ),
     }
+    if not clusters:
+        remedy = "a larger --eps" if options.method == "dbscan" else "a smaller --min-cluster-size"
+        lines["Note"] = f"Everything is noise. Consider {remedy}, or a smaller --min-samples."
     if (name := result_name(items.table)) != "cluster":
         lines["Column"] = f"{name}, since the file has a cluster column already"
     return lines

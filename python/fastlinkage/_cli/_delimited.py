@@ -56,7 +56,8 @@ def read_delimited(data: bytes, form: Form, limit: Limit) -> Table:
     if not skips_spaces and quotes.are_paired:
         table = _with_arrow(data, delimiter, head, form)
     if table is None:
-        table = table_of(list(_records(data, delimiter, skips_spaces)), form, limit)
+        records = list(_records(data, delimiter, skips_spaces))
+        table = table_of(_aligned(records) if delimiter == "\t" else records, form, limit)
     notes = [f"{DELIMITERS.get(delimiter, delimiter)}-separated"] * (len(table.columns) > 1)
     return dataclasses.replace(
         table,
@@ -80,12 +81,30 @@ def _quotes(data: bytes) -> _Quotes:
     return _Quotes(len(places) % 2 == 0, bool(is_padding.any()))
 
 
+def _spaced(line: str) -> str:
+    """A line whose cells are parted by any blanks. In a list of words, a quote may be a word."""
+    if line.startswith('" ') and line.count('"') == 1:
+        line = '"""' + line
+    if "\t" in line:
+        line = re.sub(r'("[^"]*")|\t', lambda found: found[1] or " ", line)
+    return line.strip() + "\n"
+
+
+def _aligned(records: list[Record]) -> list[Record]:
+    """Without the further tabs that line a few rows up, if that makes all rows equally long."""
+    width = max((record.filled for record in records), default=0)
+    are_full = all(record.filled in (0, width) for record in records)
+    if are_full and 2 * sum(len(record.cells) == width for record in records) > len(records):
+        return [Record(line, list(filter(str.strip, cells))) for line, cells in records]
+    return records
+
+
 def _records(data: bytes, delimiter: str, skips_spaces: bool = False) -> Iterator[Record]:
     """Every record but the empty lines, with the line on which it starts."""
 
     def lines() -> Iterator[str]:
         with io.TextIOWrapper(io.BytesIO(data), "utf-8", "ignore", newline="") as text:
-            yield from (line.strip() + "\n" for line in text) if delimiter == " " else text
+            yield from map(_spaced, text) if delimiter == " " else text
         yield _END
 
     reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=skips_spaces)
@@ -108,6 +127,7 @@ class _Merit(NamedTuple):
     has_words: bool = True
     # Whether there are commas, and all of them are inside numbers.
     explains_commas: bool = False
+    has_numbers: bool = False
 
 
 def _find_delimiter(data: bytes, form: Form) -> str:
@@ -118,7 +138,8 @@ def _find_delimiter(data: bytes, form: Form) -> str:
 
     def merit(delimiter: str) -> _Merit:
         lines = io.StringIO(head, newline="")
-        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        spaced = map(_spaced, lines) if delimiter == " " else lines
+        reader = csv.reader(spaced, delimiter=delimiter, skipinitialspace=True)
         rows = [row for row in islice(reader, HEAD_RECORDS) if "".join(row).strip()]
         if len(data) > _SNIFFED_BYTES and len(rows) > 1:
             rows.pop()  # it may be cut short
@@ -134,7 +155,7 @@ def _find_delimiter(data: bytes, form: Form) -> str:
         has_words = not all(map(is_missing, others))
         explains_commas = "," in "".join(cells) and "," not in "".join(others)
         shares = numbers + count / len(rows)
-        return _Merit(count > len(rows) / 2, shares, has_words, explains_commas)
+        return _Merit(count > len(rows) / 2, shares, has_words, explains_commas, numbers > 0)
 
     merits = {delimiter: merit(delimiter) for delimiter in DELIMITERS if delimiter != " "}
     best, spaces = max(merits, key=lambda delimiter: merits[delimiter][:2]), merit(" ")
@@ -143,7 +164,9 @@ def _find_delimiter(data: bytes, form: Form) -> str:
     if merits[best].shares:
         # Commas would split 1,5 2,5 into 1, "5 2" and 5.
         is_inside_numbers = merits[best].has_words and spaces.is_even and not spaces.has_words
-        return " " if is_inside_numbers else best
+        # Spaces part the numbers, and a tab stands before a name.
+        is_blank = best == "\t" and spaces.is_even and not merits[best].has_numbers
+        return " " if is_inside_numbers or is_blank else best
     return " " if spaces.shares else ","
 
 

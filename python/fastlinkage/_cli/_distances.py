@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
+import fastlinkage as fl
 from fastlinkage._cli._cells import trimmed
 from fastlinkage._cli._columns import Selection
 from fastlinkage._cli._matrices import find_matrix, read_matrix
 from fastlinkage._cli._methods import METHODS, Graph
 from fastlinkage._cli._numbers import is_numeric
 from fastlinkage._cli._pairs import DISTANCE, Pairs, pair_columns, read_pairs, shares_names
-from fastlinkage._cli._table import Table, counted
+from fastlinkage._cli._table import Table, counted, numbered_header
 
 # Up to here a list with a distance for its unlisted pairs is filled in, which every method takes.
 _MOST_FILLED_ITEMS = 5000
@@ -32,6 +35,7 @@ class Distances(NamedTuple):
 
 
 def read_distances(table: Table, options: Namespace) -> Distances:
+    table = _unfolded(table) or table
     matrix = find_matrix(table, options)
     try:
         selection = matrix and read_matrix(matrix, options)
@@ -61,6 +65,17 @@ def read_distances(table: Table, options: Namespace) -> Distances:
         f"{counted(n_numeric, 'column')} of numbers. Choose columns with --columns or --exclude, "
         f"or leave --metric precomputed out if these are measurements."
     )
+
+
+def _unfolded(table: Table) -> Table | None:
+    """The square of a condensed array, as `pdist` gives it."""
+    n = (1 + math.isqrt(1 + 8 * table.n_rows)) // 2
+    if table.array is None or table.array.shape != (n * (n - 1) // 2, 1) or n < 3:
+        return None
+    square = fl.squareform(table.array[:, 0].astype(np.float64), checks=False)
+    columns = [pa.chunked_array([row]) for row in square]
+    notes = [*table.notes, "condensed distances"]
+    return replace(table, header=numbered_header(n), columns=columns, notes=notes, array=square)
 
 
 def _from_pairs(pairs: Pairs, options: Namespace) -> Any:

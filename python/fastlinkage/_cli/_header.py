@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from fastlinkage._cli._numbers import is_gap, is_missing, is_number, is_value
 
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[%$€£°-]|°[CF]|USD|EUR|GBP|units?|years?|days?|min|h|ppm"
+    r"[(\[].*[)\]]|[%$€£°-]|:?-{3,}:?|°[CF]|USD|EUR|GBP|units?|years?|days?|min|h|ppm"
     r"|[kcmµμn]?(m[23²³]?|g|s|l|L|Hz|Pa|W|V|mol)(/\w{1,3})?"
 )
 # What stands over a column of names, and is not one of them.
@@ -58,6 +58,9 @@ def find_header(head: Head) -> Record | None:
     for upper, lower in pairwise(records[:4]):
         if _are_halves(upper, lower, usual) and is_second_header(lower, head):
             return upper
+    # pandas and R number the rows of a table of text, in a column without a name.
+    if numeric == [0] and _is_unnamed_index(records, usual):
+        return records[0]
     if not numeric:
         return _header_of_text(records, usual)
     candidates: list[Record] = []
@@ -85,6 +88,11 @@ def find_header(head: Head) -> Record | None:
         return not is_remark, names, gaps_above
 
     return max(candidates, key=merit, default=None)
+
+
+def _is_unnamed_index(records: list[Record], usual: int) -> bool:
+    corner, *numbers = (record.cells[0].strip() for record in records)
+    return not corner and records[0].filled == usual - 1 > 0 and all(map(str.isdecimal, numbers))
 
 
 def _are_halves(upper: Record, lower: Record, usual: int) -> bool:
@@ -136,6 +144,13 @@ def is_second_header(record: Record, head: Head) -> bool:
     if not record.cells[0].strip() and all(row.cells[0].strip() for row in below[1:] or below):
         return len(unseen) >= 2
     return len(set(words)) >= 2 or (bool(words) and len(set(unseen)) >= 3 and len(below) >= 10)
+
+
+def names_the_index(record: Record, header: list[str]) -> bool:
+    """Under several rows of header, pandas gives the name of the index a row of its own."""
+    name = record.cells[0].strip()
+    is_alone = record.filled == 1 and bool(name) and len(header) > 2 and name not in header
+    return is_alone and (not header[0].strip() or _CORNER.fullmatch(name) is not None)
 
 
 def may_be_header(record: Record, head: Head) -> bool:
@@ -199,6 +214,7 @@ def _signs_of_names(record: Record, head: Head) -> int:
     is_word = 0 in head.numeric and not is_value(corner) and not is_gap(corner)
     signs = is_ordered + is_even + is_whole + int(is_far.mean() > 0.5)
     signs += 2 if is_heading and (corner or signs or 0 not in head.numeric) else is_word
+    signs += bool(is_heading and corner and (values == np.rint(values)).all())  # sample numbers
     # Chance explains less in a longer row.
     return signs + (signs > 0 and len(values) >= 5) + (is_ordered and len(values) >= 8)
 

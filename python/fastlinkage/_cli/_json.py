@@ -55,7 +55,7 @@ def read_json(data: bytes, limit: Limit) -> Table:
             columns.setdefault(key, {})[row] = _compact(value) if type(value) is list else value
         places.append(place)
         limit.require(len(places) * len(columns) * BYTES_PER_CELL)
-    if len(places) == 1 and all(_is_nested(cells[0]) for cells in list(columns.values())[-1:]):
+    if len(places) == 1 and _is_container([cells[0] for cells in columns.values()]):
         raise refusal("one JSON object", "Write a record on each line, as JSON Lines has it.")
     try:
         header = [key.encode().decode() for key in columns]
@@ -93,8 +93,10 @@ def _parsed(text: bytes, line: int) -> Any:
     raise ValueError(f"The file is not valid JSON at {fault}. Correct it.")
 
 
-def _is_nested(value: object) -> bool:
-    return isinstance(value, list | dict)
+def _is_container(values: list[Any]) -> bool:
+    """Whether an object with these values holds a whole table, and is not one row of it."""
+    n_vectors = sum(isinstance(value, np.ndarray) for value in values)
+    return n_vectors > 1 or all(isinstance(value, list | dict) for value in values[-1:])
 
 
 def _compact(items: list[Any]) -> Any:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections import Counter
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from fastlinkage._cli._header import (
     is_second_header,
     is_units,
     may_be_header,
+    names_the_index,
 )
 from fastlinkage._cli._numbers import is_gap, is_number, is_value, sums_to_last
 from fastlinkage._cli._table import Form, Limit, Table, counted, numbered_header
@@ -35,7 +37,7 @@ _TOTAL = re.compile(
 )
 _FOOTNOTE = re.compile(
     r"(?i)(sources?|(foot)?notes?|quelle|fuente|data from database|last updated?|legend)\s*:"
-    r"|special values?$|(footnotes|available flags|observation flags)|©|\*|# "
+    r"|special values?$|(footnotes|available flags|observation flags)|©|\*|# |_{3}"
 )
 _FOOT_ROWS = 30
 # An empty cell of text takes this much.
@@ -77,21 +79,31 @@ def find_layout(first_records: list[Record], form: Form, unit: str) -> Layout:
         is_doubtful = not numeric or sum(map(is_number, header.at(numeric))) > len(numeric) / 2
         notes = [f"header on {unit} {header.line}" + " (--no-header if it is data)" * is_doubtful]
         top, start = header, first_records.index(header) + 1
-        for count, record in enumerate(records[records.index(header) + 1 :]):
+        below = records[records.index(header) + 1 :]
+        for count, (record, after) in enumerate(zip_longest(below, below[1:])):
+            what = "more of the header"
             if is_units(record, numeric):
-                notes.append(f"units on {unit} {record.line} skipped")
-            elif count < 2 and is_second_header(record, head):
-                names = [name or record.at([k])[0] for k, name in enumerate(names)]
-                notes.append(f"more of the header on {unit} {record.line} skipped")
-            elif _names_the_index(record, names, has_levels=bool(count or records.index(header))):
+                what = "units"
+            elif count < 2 and (joined := _with_level(names, record, after, head)):
+                names = joined
+            elif (count or records.index(header)) and names_the_index(record, names):
                 names = [record.cells[0], *names[1:]]
-                notes.append(f"more of the header on {unit} {record.line} skipped")
             else:
                 break
+            notes.append(f"{what} on {unit} {record.line} skipped")
             start = first_records.index(record) + 1
     if above := records.index(top):
         notes.append(f"{counted(above, unit)} above the table skipped")
     return Layout(names, start, notes, header is not None)
+
+
+def _with_level(names: list[str], record: Record, after: Record | None, head: Head) -> list[str]:
+    """The names with those of a further row of the header, or none if the record is no such row."""
+    levels = list(zip(names, record.at(list(range(len(names)))), strict=True))
+    repeats = len(set(names)) < len(names) and all(names[1:])
+    if repeats and after and names_the_index(after, names):  # then even numbers are names
+        return ["", *(f"{upper} {lower}" for upper, lower in levels[1:])]
+    return [upper or lower for upper, lower in levels] * is_second_header(record, head)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
@@ -128,12 +140,6 @@ def _names(header: Record, body: list[Record], width: int, unit: str) -> list[st
         if all(r.cells[-1] for r in body) or has_row_names:
             names = ["", *names]  # R gives the row names no heading
     return names + [""] * (width - len(names))
-
-
-def _names_the_index(record: Record, names: list[str], *, has_levels: bool) -> bool:
-    """Under several rows of header, pandas gives the name of the index a row of its own."""
-    is_alone = record.filled == 1 and bool(record.cells[0].strip()) and len(names) > 2
-    return has_levels and is_alone and not names[0].strip() and record.cells[0] not in names
 
 
 def table_of(records: list[Record], form: Form, limit: Limit) -> Table:

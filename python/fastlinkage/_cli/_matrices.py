@@ -5,13 +5,14 @@ from __future__ import annotations
 import dataclasses
 import re
 from argparse import Namespace
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastlinkage._cli._cells import text_at, trimmed
 from fastlinkage._cli._columns import Selection, candidates, kind_of, require_numbers
-from fastlinkage._cli._numbers import is_gap, is_number, is_numeric, read_numbers
+from fastlinkage._cli._numbers import Values, is_gap, is_number, is_numeric, read_numbers
 from fastlinkage._cli._table import Table
 
 # A diagonal or an asymmetry of up to this share of the largest entry is rounding.
@@ -155,14 +156,25 @@ def _by_position(table: Table, allowed: list[int], left_out: dict[int, str]) -> 
     return Matrix(table, names, list(range(n)), items, left_out)
 
 
+def read_entries(
+    table: Table, columns: Iterable[int], options: Namespace
+) -> tuple[dict[int, Values], list[str]]:
+    """The numbers of these columns. A distance may be infinite, which is as if it were left out."""
+    numbers, notes = read_numbers(table, columns, options.decimal)
+    for k, values in numbers.items():
+        is_far = np.isposinf(values) & (options.similarity is None)
+        require_numbers(table, k, np.where(is_far, 0, values))
+    return numbers, notes
+
+
 def read_matrix(matrix: Matrix, options: Namespace) -> Selection:
     """The full symmetric matrix, with NaN for a pair that has no distance."""
     table, n = matrix.table, len(matrix.names or matrix.rows)
-    numbers, notes = read_numbers(table, matrix.columns, options.decimal)
+    numbers, notes = read_entries(table, matrix.columns, options)
     transposed = np.full((n, n), np.nan)
     for k, values in numbers.items():
-        require_numbers(table, k, values)
         transposed[matrix.columns[k], matrix.rows] = values
+    transposed[np.isinf(transposed)] = np.nan
     given = transposed.T
 
     def entry(first: int, second: int) -> str:

@@ -38,7 +38,7 @@ MISSING = rf"(?i)^\s*({_MISSING})\s*$"
 GAP = rf"^\s*((?i:{_MISSING})|[xX/]|\*{{1,3}}|\([DSXZ]\)|\[[cuwxz]\])\s*$"
 _USUAL_GAPS = ["", "NA", "N/A", "NULL", "null", "?", "-", ".", "..", ":"]
 # After a number, these say that it is provisional, estimated, a break in the series and so on.
-_LETTERS = "(?:[cfinrsz]|b?d?e?p?u?)"
+_LETTERS = "(?:[cfinrsz]|b?d?e?i?p?u?)"
 _FLAGGED = rf"([0-9%])(?: +{_LETTERS}| ?[(\[]{_LETTERS}[)\]]| ?[*†‡]+)$"
 # Flags that are units too.
 _UNITS = r"[0-9] +(?:[ds]|bp)\s*$"

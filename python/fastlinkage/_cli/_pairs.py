@@ -11,8 +11,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from fastlinkage._cli._cells import as_text, matches, sample, text_at, trimmed
-from fastlinkage._cli._columns import Selection, candidates, require_numbers
-from fastlinkage._cli._matrices import ROUNDING, SIMILARITY_REMEDY
+from fastlinkage._cli._columns import Selection, candidates
+from fastlinkage._cli._matrices import ROUNDING, SIMILARITY_REMEDY, read_entries
 from fastlinkage._cli._numbers import Values, is_numeric, read_numbers
 from fastlinkage._cli._table import Table, counted, listed, shown
 
@@ -93,8 +93,8 @@ def pair_columns(table: Table, columns: str | None, exclude: str | None) -> Colu
 
 
 def read_pairs(table: Table, columns: Columns, options: Namespace) -> Pairs:
-    numbers, notes = read_numbers(table, [columns.value], options.decimal)
-    require_numbers(table, columns.value, values := numbers[columns.value])
+    numbers, notes = read_entries(table, [columns.value], options)
+    values = np.where(np.isinf(numbers[columns.value]), np.nan, numbers[columns.value])
     names, ends = _items(table, columns)
     top = _BLAST_TOP if columns.is_blast and options.similarity is None else options.similarity
     distances = values if top is None else np.maximum(top - values, 0)

@@ -12,7 +12,8 @@ from fastlinkage._cli._table import Table, listed, shown
 # Whole words of a name, as in pickup_lat, decimalLatitude and "Longitude (deg)".
 _WORDS = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _LATITUDES = {"lat", "latitude", "latitud", "latitudine", "breite", "breitengrad"}
-_LONGITUDES = {"lon", "lng", "long", "longitude", "longitud", "longitudine", "laenge"}
+_LONGITUDES = {"lon", "lng", "long", "longitude", "longitud", "longitudine"}
+_LONGITUDES |= {"länge", "laenge", "längengrad"}
 _ORDER = "Pass --columns with the latitude and then the longitude."
 
 

@@ -27,6 +27,7 @@ from fastlinkage._cli._table import Table, counted, shown
 _WRITTEN = r"(?i)^[\[{(]\s*(?:[-+0-9.e]+|nan|null)(?:[\s,]+(?:[-+0-9.e]+|nan|null))+\s*[\]})]$"
 # A shorter list in a cell of text is more often a range, a box or some tags.
 _LEAST_WRITTEN = 8
+_INNER = rf"\[[-+0-9.e]+(?:, [-+0-9.e]+){{{_LEAST_WRITTEN - 1},}}\]"
 
 
 def has_vectors(cells: Cells, *, is_named: bool) -> bool:
@@ -34,10 +35,10 @@ def has_vectors(cells: Cells, *, is_named: bool) -> bool:
     least = 1
     if is_list(cells) and is_real(cells.type.value_type):
         lists = cells
-    elif is_text(cells) or tag_of(cells) == JSON:
+    elif is_text(cells) or _has_records(cells):
         if not (first := text_at(cells, 0)).startswith(("[", "{", "(")) and not is_missing(first):
             return False
-        some = trimmed(sample(cells))
+        some = _written(sample(cells))
         is_written = matches(some, _WRITTEN)
         if not is_written.any() or 2 * is_written.sum() < (~matches(some, MISSING)).sum():
             return False
@@ -50,6 +51,19 @@ def has_vectors(cells: Cells, *, is_named: bool) -> bool:
     share = 1 if pa.types.is_integer(lists.type.value_type) else 0.5
     is_even = counts.max() >= share * counts.sum() and counts.argmax() >= least
     return bool(is_even or (is_named and counts.any()))
+
+
+def _has_records(cells: Cells) -> bool:
+    return tag_of(cells) == JSON or bool(pa.types.is_struct(cells.type))
+
+
+def _written(cells: Cells) -> Cells:
+    """The cells as text. A record that has one vector anywhere inside stands for that vector."""
+    text = trimmed(cells)
+    if not _has_records(cells):
+        return text
+    inner = pc.replace_substring_regex(text, rf"(?s)^.*?({_INNER}).*$", r"\1")
+    return pc.if_else(pc.equal(pc.count_substring_regex(text, _INNER), 1), inner, text)
 
 
 def _lengths(lists: Cells) -> NDArray[np.int64]:
@@ -65,7 +79,7 @@ def read_vectors(table: Table, column: int) -> NDArray[Any]:
     """A row for each cell, of NaN if the cell is empty. float32 stays float32."""
     lists = table.columns[column]
     if not is_list(lists):
-        text = trimmed(lists)
+        text = _written(lists)
         is_written = matches(text, _WRITTEN)
         for row in np.flatnonzero(~is_written).tolist():
             if not is_missing(cell := text_at(text, row)) and cell != "[]":
