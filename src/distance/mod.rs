@@ -4,6 +4,7 @@
 //! metric, and for a precomputed matrix too.
 
 mod coordinates;
+mod along;
 mod counts;
 mod data;
 mod edits;
@@ -31,6 +32,7 @@ mod tile;
 mod transpose;
 
 pub use coordinates::Coordinates;
+pub use along::{squared_distances_from, squared_distances_to_rows};
 pub use data::Data;
 pub use edits::Text;
 pub use formula::Lookup;

@@ -7,7 +7,7 @@
 
 use super::cluster::Cluster;
 use super::points::Points;
-use super::scan::{Bounded, Scanner, Screen};
+use super::scan::{Bounded, Scanner, screen_for};
 use crate::distance::{PANEL, Panels};
 use crate::runtime::{Buffer, Context, Lanes, Real, Result, Simd, dispatch, filled};
 
@@ -44,7 +44,7 @@ pub fn assign_all<T: Real>(
     centers: &[T],
     screens: bool,
 ) -> Result<Vec<Bounded<T>>> {
-    let screen = screens.then(|| Screen::of(&points, centers)).flatten();
+    let screen = screens.then(|| screen_for(&points, centers)).flatten();
     let candidates: Vec<u32> = (0..(centers.len() / points.d) as u32).collect();
     let (mut found, step) = (filled(points.n, Bounded::default())?, task_rows(points.d));
     let ctx = ctx.for_work(points.n * (centers.len() + 16 * points.d) / 4);
@@ -269,7 +269,7 @@ pub fn reassign<T: Real>(
     clusters: &mut [Cluster<T>],
     prunes: bool,
 ) -> Result<usize> {
-    let screen = prunes.then(|| Screen::of(&points, centers)).flatten();
+    let screen = prunes.then(|| screen_for(&points, centers)).flatten();
     let (panels, step) = (pack_centers(ctx, centers, points.d)?, task_rows(points.d));
     let runs = clusters.iter_mut().enumerate().flat_map(|(label, cluster)| {
         let bounds = cluster.upper.chunks_mut(step).zip(cluster.lower.chunks_mut(step));

@@ -103,6 +103,22 @@ pub fn audit<T: Real>(
     Ok(audits)
 }
 
+/// The audits of k clusters, from each row's label and its keys to its two nearest centres.
+pub fn audit_keys<T: Real>(
+    points: Points<'_, T>,
+    k: usize,
+    label: impl Fn(usize) -> u32,
+    (own, second): (&[T], &[T]),
+) -> Vec<Audit> {
+    let mut audits = vec![Audit::default(); k];
+    for row in (0..points.n).filter(|&row| points.weight(row) > 0.0) {
+        let (key, weight) = (own[row].to_f64(), points.weight(row));
+        let (error, utility) = (weight * key, weight * (second[row].to_f64() - key));
+        audits[label(row) as usize].add(Audit { error, utility, farthest: (key, row as u32) });
+    }
+    audits
+}
+
 pub fn total_error(audits: &[Audit]) -> f64 {
     audits.iter().map(|audit| audit.error).sum()
 }

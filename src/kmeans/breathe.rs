@@ -9,7 +9,7 @@ use super::lloyd::Lloyd;
 use crate::runtime::{Context, Real, Result};
 
 /// The centres that the first breath moves: Fritzke's choice.
-const DEPTH: usize = 5;
+pub const DEPTH: usize = 5;
 /// A breath must lower the inertia by this share to keep its depth.
 const LEAST_GAIN: f64 = 1e-4;
 /// Iterations after adding centres, and after removing them. A misplaced centre shows within these.
@@ -28,7 +28,7 @@ pub fn breathe<'a, T: Real>(
     let (mut depth, mut has_gained) =
         (if k > 1 { DEPTH.min(k).min(points.n - k) } else { 0 }, false);
     while depth > 0 && total_error(&audits) > 0.0 {
-        let mut trial = best.clone();
+        let mut trial = best.try_clone(ctx)?;
         for &label in &ranked(&audits, |audit| audit.error)[..depth] {
             let farthest = points.row(audits[label].farthest.1 as usize);
             let step = |(&from, &to): (&T, &T)| from + (to - from) * T::from_f64(OFFSET);
@@ -41,6 +41,17 @@ pub fn breathe<'a, T: Real>(
         trial.run(ctx, ITERATIONS.1.min(max_iter), tolerance)?;
         let trial_audits = trial.errors(ctx)?;
         let (before, after) = (total_error(&audits), total_error(&trial_audits));
+        if std::env::var("TRACE").is_ok() {
+            eprintln!(
+                "{:?} depth {depth} {before} {:.5}",
+                std::time::SystemTime::now()
+                    .duration_since(std::time::UNIX_EPOCH)
+                    .unwrap()
+                    .as_millis()
+                    % 100000,
+                100.0 * (1.0 - after / before)
+            );
+        }
         if after >= before * (1.0 - LEAST_GAIN) {
             depth -= 1;
         }

@@ -2,16 +2,22 @@
 
 use super::Objective;
 use super::assign::{assign_all, grouped, reassign};
-use super::audit::{Audit, Depth, audit, ranked, total_error};
+use super::audit::{Audit, Depth, audit, audit_keys, ranked, total_error};
 use super::cluster::Cluster;
-use super::points::Points;
+use super::elkan::{Elkan, Pruning};
+use super::points::{Points, is_wide};
 use super::scan::Bounded;
 use crate::runtime::{Context, Real, Result, filled};
 
 /// The number of iterations is not known ahead, so each fills this share of the rest of the bar.
 const ITERATION_SHARE: f64 = 0.01;
 
-#[derive(Clone)]
+/// For wide rows: their labels and bounds, and each one's place among its cluster's members.
+struct Wide {
+    elkan: Elkan,
+    places: Vec<u32>,
+}
+
 pub struct Lloyd<'a, T> {
     pub points: Points<'a, T>,
     pub centers: Vec<T>,
@@ -19,6 +25,7 @@ pub struct Lloyd<'a, T> {
     /// At least how far each centre has moved since the last assignment.
     shifts: Vec<f64>,
     prunes: bool,
+    wide: Option<Wide>,
     pub n_iter: usize,
     pub converged: bool,
 }
@@ -28,10 +35,18 @@ impl<'a, T: Real> Lloyd<'a, T> {
         ctx: Context<'_>,
         points: Points<'a, T>,
         centers: Vec<T>,
-        prunes: bool,
+        pruning: Pruning,
     ) -> Result<Self> {
         let k = centers.len() / points.d;
-        let found = assign_all(ctx.silent(), points, &centers, prunes)?;
+        let (prunes, mut wide) = (pruning != Pruning::None, None);
+        let found = if is_wide(points.objective, points.d, k) {
+            let elkan = Elkan::new(ctx.silent(), points, &centers, pruning)?;
+            let found = (0..points.n).map(|row| unbounded(elkan.label(row))).collect();
+            wide = Some(Wide { elkan, places: filled(points.n, 0)? });
+            found
+        } else {
+            assign_all(ctx.silent(), points, &centers, prunes)?
+        };
         let mut sizes = vec![0usize; k];
         for bounds in &found {
             sizes[bounds.label as usize] += 1;
@@ -40,10 +55,27 @@ impl<'a, T: Real> Lloyd<'a, T> {
         let mut clusters = clusters.collect::<Result<Vec<_>>>()?;
         for (row, &bounds) in found.iter().enumerate().filter(|&(row, _)| points.weight(row) > 0.0)
         {
-            clusters[bounds.label as usize].push(row as u32, bounds);
+            let cluster = &mut clusters[bounds.label as usize];
+            if let Some(wide) = &mut wide {
+                wide.places[row] = cluster.rows.len() as u32;
+            }
+            cluster.push(row as u32, bounds);
         }
         let shifts = vec![0.0; k];
-        Ok(Self { points, centers, clusters, shifts, prunes, n_iter: 0, converged: false })
+        Ok(Self { points, centers, clusters, shifts, prunes, wide, n_iter: 0, converged: false })
+    }
+
+    pub fn try_clone(&self, ctx: Context<'_>) -> Result<Self> {
+        let copy = |wide: &Wide| {
+            Ok(Wide { elkan: wide.elkan.try_clone(ctx)?, places: wide.places.clone() })
+        };
+        Ok(Self {
+            centers: self.centers.clone(),
+            clusters: self.clusters.clone(),
+            shifts: self.shifts.clone(),
+            wide: self.wide.as_ref().map(copy).transpose()?,
+            ..*self
+        })
     }
 
     pub fn center(&self, label: usize) -> &[T] {
@@ -132,8 +164,11 @@ impl<'a, T: Real> Lloyd<'a, T> {
         if self.shifts.iter().all(|&shift| shift == 0.0) {
             return Ok(0);
         }
-        let Self { points, centers, clusters, shifts, prunes, .. } = self;
-        let moved = reassign(ctx, *points, centers, shifts, clusters, *prunes)?;
+        let Self { points, centers, clusters, shifts, prunes, wide, .. } = self;
+        let moved = match wide {
+            Some(wide) => wide.reassign(ctx, *points, centers, shifts, clusters)?,
+            None => reassign(ctx, *points, centers, shifts, clusters, *prunes)?,
+        };
         shifts.fill(0.0);
         Ok(moved)
     }
@@ -144,6 +179,9 @@ impl<'a, T: Real> Lloyd<'a, T> {
     }
 
     pub fn add_center(&mut self, center: &[T]) {
+        if let Some(wide) = &mut self.wide {
+            wide.elkan.add_center(self.clusters.len());
+        }
         self.centers.extend_from_slice(center);
         self.clusters.push(Cluster::default());
         self.shifts.push(f64::INFINITY);
@@ -158,7 +196,13 @@ impl<'a, T: Real> Lloyd<'a, T> {
         for (&row, upper) in removed.rows.iter().zip(&removed.upper) {
             let upper = (upper.to_f64() + self.shifts[label] + gap) * (1.0 + points.margin());
             let bounds = Bounded { label: heir as u32, upper: T::from_f64(upper), lower: T::ZERO };
+            if let Some(wide) = &mut self.wide {
+                wide.places[row as usize] = self.clusters[heir].rows.len() as u32;
+            }
             self.clusters[heir].push(row, bounds);
+        }
+        if let Some(wide) = &mut self.wide {
+            wide.elkan.remove_center(label, heir, self.clusters.len() - 1);
         }
         self.shifts[heir] += Points::<T>::least_distance();
         self.clusters.swap_remove(label);
@@ -169,19 +213,31 @@ impl<'a, T: Real> Lloyd<'a, T> {
     }
 
     pub fn errors(&self, ctx: Context<'_>) -> Result<Vec<Audit>> {
-        audit(ctx, self.points, &self.centers, &self.clusters, Depth::Errors)
+        let Some(Wide { elkan, .. }) = &self.wide else {
+            return audit(ctx, self.points, &self.centers, &self.clusters, Depth::Errors);
+        };
+        let own = elkan.own_keys(ctx, self.points, &self.centers)?;
+        Ok(audit_keys(self.points, self.clusters.len(), |row| elkan.label(row), (&own, &own)))
     }
 
     pub fn inertia(&self, ctx: Context<'_>) -> Result<f64> {
         Ok(total_error(&self.errors(ctx)?))
     }
 
-    pub fn utilities(&self, ctx: Context<'_>) -> Result<Vec<Audit>> {
-        let depth = Depth::Utilities { prunes: self.prunes };
-        audit(ctx, self.points, &self.centers, &self.clusters, depth)
+    pub fn utilities(&mut self, ctx: Context<'_>) -> Result<Vec<Audit>> {
+        let Some(Wide { elkan, .. }) = &mut self.wide else {
+            let depth = Depth::Utilities { prunes: self.prunes };
+            return audit(ctx, self.points, &self.centers, &self.clusters, depth);
+        };
+        let second = elkan.second_keys(ctx, self.points, &self.centers)?;
+        let own = elkan.own_keys(ctx, self.points, &self.centers)?;
+        Ok(audit_keys(self.points, self.clusters.len(), |row| elkan.label(row), (&own, &second)))
     }
 
     pub fn labels(&self, ctx: Context<'_>) -> Result<Vec<u32>> {
+        if let Some(wide) = &self.wide {
+            return Ok(wide.elkan.labels());
+        }
         let n_members: usize = self.clusters.iter().map(|cluster| cluster.rows.len()).sum();
         if n_members < self.points.n {
             let found = assign_all(ctx.silent(), self.points, &self.centers, self.prunes)?;
@@ -194,5 +250,34 @@ impl<'a, T: Real> Lloyd<'a, T> {
             }
         }
         Ok(labels)
+    }
+}
+
+/// A member whose bounds are kept elsewhere.
+fn unbounded<T: Real>(label: u32) -> Bounded<T> {
+    Bounded { label, ..Bounded::default() }
+}
+
+impl Wide {
+    /// Gives each row to its nearest centre, and counts the members that moved.
+    fn reassign<T: Real>(
+        &mut self,
+        ctx: Context<'_>,
+        points: Points<'_, T>,
+        centers: &[T],
+        shifts: &[f64],
+        clusters: &mut [Cluster<T>],
+    ) -> Result<usize> {
+        let mut departures = self.elkan.reassign(ctx, points, centers, shifts)?;
+        departures.retain(|departure| points.weight(departure.row as usize) > 0.0);
+        for departure in &departures {
+            let (row, old) = (departure.row as usize, &mut clusters[departure.from as usize]);
+            let (place, label) = (self.places[row], self.elkan.label(row));
+            self.places[old.rows[old.rows.len() - 1] as usize] = place;
+            old.swap_remove(place as usize);
+            self.places[row] = clusters[label as usize].rows.len() as u32;
+            clusters[label as usize].push(departure.row, unbounded(label));
+        }
+        Ok(departures.len())
     }
 }

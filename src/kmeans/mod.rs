@@ -1,15 +1,17 @@
 //! k-means, spherical k-means and k-medians.
 //!
 //! [`fit`] takes a table in any units, and [`predict`] labels more rows. An iteration costs at most
-//! O(nkd), and the memory is O(n + kd).
+//! O(nkd), and the memory is O(n + kd). Wide rows also keep nk bounds, if the budget allows.
 
 mod assign;
 mod audit;
 mod breathe;
 mod cluster;
+mod elkan;
 mod lloyd;
 mod points;
 mod scan;
+mod screen;
 mod seed;
 mod tally;
 mod units;
@@ -17,8 +19,9 @@ mod units;
 use crate::distance::{Floats, PANEL, Table};
 use crate::runtime::{Context, Error, Random, Real, Result, binary_exponent, times_power_of_two};
 use audit::is_lower;
+use elkan::{Elkan, Pruning};
 use lloyd::Lloyd;
-use points::Points;
+use points::{Points, is_wide};
 use seed::Seeder;
 pub use tally::{Tally, tally};
 use units::Units;
@@ -31,6 +34,8 @@ const RUNS_AT_ONCE: usize = 16;
 /// but restarts do. They go on while n·k·d adds up to this, a few milliseconds of work.
 const RESTART_WORK: f64 = 300_000.0;
 const MOST_RESTARTS: usize = 32;
+/// Fewer rows than this do not repay the preparation of a screen.
+const LEAST_PRUNED_ROWS: usize = 32;
 const ADVICE: &str = "fit a sample of the rows and predict the rest";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,6 +58,12 @@ pub enum Start<'a> {
     PlusPlus,
     Random,
     Centers(Table<'a>),
+}
+
+impl Start<'_> {
+    fn breathes(self) -> bool {
+        matches!(self, Self::Search | Self::Breathing)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -133,7 +144,7 @@ pub fn fit_each(
 
 /// The bytes of one run: members, bounds and moves with room to grow, and sums and tiles.
 fn run_bytes(n: usize, d: usize, k: usize, start: Start<'_>) -> u64 {
-    let copies = if matches!(start, Start::Search | Start::Breathing) { 2 } else { 1 };
+    let copies = 1 + usize::from(start.breathes());
     (n * (40 + 32 * copies) + k * (d * 48 * copies + 16 * PANEL)) as u64
 }
 
@@ -151,8 +162,8 @@ fn fit_as<T: Real>(
         if matches!(settings.start, Start::Centers(_)) { 1 } else { settings.n_init.max(1) };
     let n_runs = counts.len().saturating_mul(n_init);
 
-    // Packing the rows and overlapping the runs both save time, and change no bit.
-    let per_run = run_bytes(n, d, counts.iter().copied().max().unwrap_or(0), settings.start);
+    // Packing the rows, keeping all bounds and overlapping the runs save time, and change no bit.
+    let mut per_run = run_bytes(n, d, counts.iter().copied().max().unwrap_or(0), settings.start);
     let kept = 4 * n * counts.len() + 8 * d * counts.iter().sum::<usize>();
     let mut need = units.copy_bytes::<T>(table)
         + (kept + 16 * weights.map_or(0, <[f64]>::len)) as u64
@@ -163,7 +174,18 @@ fn fit_as<T: Real>(
         fits
     };
     let is_greedy = !matches!(settings.start, Start::Random | Start::Centers(_));
-    let packs = is_greedy && afford(seed::packed_bytes::<T>(n, d));
+    let packs = is_greedy && !is_wide(objective, d, 1) && afford(seed::packed_bytes::<T>(n, d));
+    let (spare, copies) = if settings.start.breathes() { (breathe::DEPTH, 2) } else { (0, 1) };
+    let widest = counts.iter().filter(|&&k| is_wide(objective, d, k)).max();
+    let bounds = widest.map_or(0, |k| copies * Elkan::bytes(n, k + spare));
+    let pruning = if !settings.prunes {
+        Pruning::None
+    } else if afford(bounds) {
+        per_run += bounds;
+        Pruning::Full { spare }
+    } else {
+        Pruning::Lean
+    };
     let overlaps = n * d <= MOST_VALUES_PER_THREAD
         && afford((n_runs.clamp(1, RUNS_AT_ONCE) as u64 - 1) * per_run);
     ctx.reserve(need, ADVICE)?;
@@ -183,7 +205,8 @@ fn fit_as<T: Real>(
         if settings.tol > 0.0 { settings.tol * points.mean_variance(ctx)? } else { 0.0 };
     let seeder = Seeder::new(ctx, points, packs)?;
     let inertia_exponent = units.inertia_exponent() + weight_exponent;
-    let job = Job { points, units, seeder, settings, tolerance, n_counted, inertia_exponent };
+    let job =
+        Job { points, units, seeder, settings, pruning, tolerance, n_counted, inertia_exponent };
 
     let (mut fits, step) = (Vec::<Fit>::new(), if overlaps { RUNS_AT_ONCE } else { 1 });
     ctx.stage(1.0, n_runs);
@@ -214,6 +237,7 @@ struct Job<'a, T> {
     units: Units,
     seeder: Seeder<'a, T>,
     settings: &'a Settings<'a>,
+    pruning: Pruning,
     tolerance: f64,
     /// The rows, counting whole weights as copies, so that both forms take the same steps.
     n_counted: f64,
@@ -235,7 +259,7 @@ impl<'a, T: Real> Job<'a, T> {
         let mut least = best.inertia(ctx)?;
         for _ in 1..n_starts.min(MOST_RESTARTS) {
             let centers = self.seeder.greedy(ctx, best.centers.len() / self.points.d, random)?;
-            let mut lloyd = Lloyd::new(ctx, self.points, centers, self.settings.prunes)?;
+            let mut lloyd = Lloyd::new(ctx, self.points, centers, self.pruning)?;
             lloyd.run(ctx, self.settings.max_iter, self.tolerance)?;
             let inertia = lloyd.inertia(ctx)?;
             if is_lower::<T>(inertia, least) {
@@ -256,12 +280,12 @@ impl<'a, T: Real> Job<'a, T> {
             Start::Random => seed::random_rows(*points, k, &mut random),
             Start::Centers(centers) => units.enter_start(ctx, centers)?,
         };
-        let mut lloyd = Lloyd::new(ctx, *points, centers, settings.prunes)?;
+        let mut lloyd = Lloyd::new(ctx, *points, centers, self.pruning)?;
         lloyd.run(ctx, settings.max_iter, *tolerance)?;
         if matches!(settings.start, Start::Search) && k > 1 {
             lloyd = self.restart(ctx.silent(), lloyd, &mut random)?;
         }
-        if matches!(settings.start, Start::Search | Start::Breathing) {
+        if settings.start.breathes() {
             lloyd = breathe::breathe(ctx, lloyd, settings.max_iter, *tolerance)?;
         }
         let centers = units.leave(&lloyd.centers);
@@ -304,12 +328,16 @@ fn predict_as<T: Real>(
 ) -> Result<Vec<u32>> {
     let (n, d) = (table.rows, table.columns);
     let units = Units::of::<T>(ctx, &[table, centers], objective)?;
-    let need = units.copy_bytes::<T>(table) + (28 * n + 12 * d * centers.rows) as u64;
+    let need = units.copy_bytes::<T>(table) + (28 * n + 16 * d * centers.rows) as u64;
     ctx.reserve(need, "pass fewer rows at a time")?;
     let copy = units.copy::<T>(ctx, table)?;
     let values = copy.as_deref().unwrap_or(values);
     let points = Points { values, n, d, weights: None, objective, reach: units.reach() };
     ctx.stage(1.0, n);
-    let found = assign::assign_all(ctx, points, &units.enter(centers), true)?;
+    if is_wide(objective, d, centers.rows) {
+        let pruning = if n < LEAST_PRUNED_ROWS { Pruning::None } else { Pruning::Lean };
+        return Ok(Elkan::new(ctx, points, &units.enter(centers), pruning)?.labels());
+    }
+    let found = assign::assign_all(ctx, points, &units.enter(centers), n >= LEAST_PRUNED_ROWS)?;
     Ok(found.iter().map(|bounds| bounds.label).collect())
 }

@@ -1,20 +1,29 @@
 //! The rows being clustered, and the arithmetic of distances and bounds under their objective.
 //!
-//! A *key* is what the tile kernel computes: a squared distance, or for medians the distance
+//! A *key* is what the kernel computes: a squared distance, or for medians the distance
 //! itself. A point belongs to the centre with the least key, and among equals to the first.
 
 use std::ops::Range;
 
 use super::Objective;
 use crate::distance::{PANEL, Panels, absolute_distances, squared_distances};
-use crate::runtime::{Context, Real, Result, prefetch, times_power_of_two};
+use crate::runtime::{Context, Real, Result, dispatch, prefetch, times_power_of_two};
 
 /// Values that one task of a pass over the rows reads.
-const TASK_VALUES: usize = 1 << 16;
+pub const TASK_VALUES: usize = 1 << 16;
 /// A table of this size stays in the second-level cache.
 const CACHED_BYTES: usize = 512 << 10;
 /// Along a longer row, the processor fetches ahead by itself.
 const MOST_FETCHED_LINES: usize = 16;
+/// From this many columns, a row is measured with lanes along it, and has a bound for each centre.
+const LEAST_WIDE_COLUMNS: usize = 64;
+/// Those bounds take at most this many times the memory of float32 rows.
+const MOST_CENTERS_PER_COLUMN: usize = 4;
+
+/// Whether a fit with k centres keeps a bound for each row and centre.
+pub fn is_wide(objective: Objective, d: usize, k: usize) -> bool {
+    objective != Objective::Medians && d >= LEAST_WIDE_COLUMNS && k <= MOST_CENTERS_PER_COLUMN * d
+}
 
 #[derive(Clone, Copy)]
 pub struct Points<'a, T> {
@@ -48,6 +57,15 @@ impl<'a, T: Real> Points<'a, T> {
             prefetch(self.values, first + column * line);
         }
         prefetch(self.values, first + self.d - 1);
+    }
+
+    /// Asks for all of a wide row.
+    #[inline(always)]
+    pub fn fetch_whole(&self, row: usize) {
+        let line = 64 / size_of::<T>();
+        for column in 0..self.d.div_ceil(line).min(4 * MOST_FETCHED_LINES) {
+            prefetch(self.values, row * self.d + column * line);
+        }
     }
 
     /// Fetches the rows that follow batch number `batch`, and for the first batch that one too.
@@ -95,7 +113,19 @@ impl<'a, T: Real> Points<'a, T> {
     /// The key between two centres, in float64.
     #[inline(always)]
     pub fn key_between(&self, a: &[T], b: &[T]) -> f64 {
-        a.iter().zip(b).map(|(a, b)| self.key_of((a.to_f64() - b.to_f64()).abs())).sum()
+        let term = |(a, b): (&T, &T)| self.key_of((a.to_f64() - b.to_f64()).abs());
+        if a.len() < LEAST_WIDE_COLUMNS {
+            return a.iter().zip(b).map(term).sum();
+        }
+        // Several sums, so that no addition waits for the last.
+        let ((a, a_rest), (b, b_rest), mut sums) =
+            (a.as_chunks::<8>(), b.as_chunks::<8>(), [0.0; 8]);
+        for at in 0..a.len().min(b.len()) {
+            for lane in 0..8 {
+                sums[lane] += term((&a[at][lane], &b[at][lane]));
+            }
+        }
+        a_rest.iter().zip(b_rest).map(term).chain(sums).sum()
     }
 
     /// More than twice the relative error of a computed distance.
@@ -136,13 +166,13 @@ impl<'a, T: Real> Points<'a, T> {
         let parts = ctx.for_work(self.n * self.d).map(self.n.div_ceil(step), |part| {
             let mut sums = vec![0.0; self.d];
             let origin = &origin[..self.d];
-            for at in part * step..self.n.min((part + 1) * step) {
+            dispatch!(_simd => for at in part * step..self.n.min((part + 1) * step) {
                 let (weight, row, sums) = (self.weight(at), self.row(at), &mut sums[..self.d]);
                 for column in 0..self.d {
                     let gap = row[column].to_f64() - origin[column];
                     sums[column] += weight * gap * if squares { gap } else { 1.0 };
                 }
-            }
+            });
             Ok(sums)
         })?;
         Ok((0..self.d).map(|column| parts.iter().map(|sums| sums[column]).sum()).collect())

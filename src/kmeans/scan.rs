@@ -5,18 +5,15 @@
 //! rate. Their error is bounded, and the few points that it leaves in doubt are measured exactly.
 
 use super::points::Points;
+use super::screen::{SCREEN_FLOOR, Screen};
 use crate::distance::{PANEL, Panels, dot_products, squared_distances};
-use crate::runtime::{
-    Buffer, Lanes, Real, Result, Simd, binary_exponent, dispatch, times_power_of_two,
-};
+use crate::runtime::{Buffer, Lanes, Real, Result, Simd, dispatch};
 
 /// With fewer columns or candidates than this, or a smaller product of the two than that, the
 /// screen's own steps cost more than it saves.
 const LEAST_SCREENED: (usize, usize) = (8, 512);
 /// Above this many columns, the error of a float32 sum leaves most points in doubt.
 const MOST_SCREENED_COLUMNS: usize = 1 << 14;
-/// Covers underflow in the screen, whose coordinates are at most 1.
-const SCREEN_FLOOR: f64 = 1e-30;
 
 fn is_worth_screening(d: usize, candidates: usize) -> bool {
     d.min(candidates) >= LEAST_SCREENED.0
@@ -39,54 +36,10 @@ pub struct Bounded<T> {
     pub lower: T,
 }
 
-/// The centres in float32, moved to their mean and scaled to at most 1.
-pub struct Screen<T> {
-    origin: Vec<T>,
-    scale: f64,
-    /// −2c.
-    centers: Vec<f32>,
-    /// |c|², less its share of the error.
-    norms: Vec<f32>,
-    /// A screened squared distance is within this times |x|² + |c|² of the true one.
-    error: f64,
-}
-
-impl<T: Real> Screen<T> {
-    /// The screen for these centres, where one would pay.
-    pub fn of(points: &Points<'_, T>, centers: &[T]) -> Option<Self> {
-        let (d, k) = (points.d, centers.len() / points.d);
-        if !points.is_squared() || !is_worth_screening(d, k) {
-            return None;
-        }
-        let mut sums = vec![0.0; d];
-        for center in centers.chunks_exact(d) {
-            for (sum, x) in sums.iter_mut().zip(center) {
-                *sum += x.to_f64();
-            }
-        }
-        let origin: Vec<T> = sums.iter().map(|sum| T::from_f64(sum / k as f64)).collect();
-        let reach = centers.iter().fold(points.reach, |reach, x| reach.max(x.to_f64().abs()));
-        let scale = times_power_of_two(0.25, -binary_exponent(reach));
-        let error = (d + 16) as f64 * f32::EPSILON.to_f64();
-        let mut screen = Self { origin, scale, centers: Vec::new(), norms: Vec::new(), error };
-        let mut row = vec![0.0; d];
-        for center in centers.chunks_exact(d) {
-            screen.narrow(center, &mut row);
-            let norm: f64 = row.iter().map(|&x| f64::from(x) * f64::from(x)).sum();
-            screen.norms.push((norm * (1.0 - error)) as f32);
-            screen.centers.extend(row.iter().map(|x| -2.0 * x));
-        }
-        Some(screen)
-    }
-
-    #[inline(always)]
-    fn narrow(&self, row: &[T], out: &mut [f32]) {
-        let scale = T::from_f64(self.scale);
-        let (row, origin) = (&row[..out.len()], &self.origin[..out.len()]);
-        for column in 0..out.len() {
-            out[column] = ((row[column] - origin[column]) * scale).to_f64() as f32;
-        }
-    }
+/// The screen for these centres, where one would pay.
+pub fn screen_for<T: Real>(points: &Points<'_, T>, centers: &[T]) -> Option<Screen<T>> {
+    let pays = points.is_squared() && is_worth_screening(points.d, centers.len() / points.d);
+    pays.then(|| Screen::new(points, centers))
 }
 
 /// A panel for the batch, the candidates' rows, and a line of values for each of them.

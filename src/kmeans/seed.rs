@@ -4,8 +4,8 @@
 //! lowers the total most. One pass over the rows serves all trials of a step. A draw inverts the
 //! running sum, so a row of weight 3 is drawn exactly when one of three copies would be.
 
-use super::points::Points;
-use crate::distance::{PANEL, Panels};
+use super::points::{Points, is_wide};
+use crate::distance::{PANEL, Panels, squared_distances_from};
 use crate::runtime::{Buffer, Context, Lanes, Random, Real, Result, Simd, dispatch, filled};
 
 /// Rows whose keys are summed together, and searched together by a draw.
@@ -51,8 +51,12 @@ impl<'a, T: Real> Seeder<'a, T> {
         Ok(Self { points, packed: packed.transpose()?, weights })
     }
 
+    fn reads_along_rows(&self) -> bool {
+        is_wide(self.points.objective, self.points.d, 1)
+    }
+
     fn scratch(&self, rows: usize) -> Result<Scratch<T>> {
-        let len = if self.packed.is_some() { 0 } else { PANEL };
+        let len = if self.packed.is_some() || self.reads_along_rows() { 0 } else { PANEL };
         let keys = Buffer::zeroed(rows * (BLOCK + PANEL))?;
         Ok(Scratch { panel: Panels::zeroed(len, self.points.d)?, keys })
     }
@@ -62,6 +66,19 @@ impl<'a, T: Real> Seeder<'a, T> {
         let span = block * BLOCK..self.points.n.min((block + 1) * BLOCK);
         let stride = span.len().next_multiple_of(PANEL);
         let (keys, part) = scratch.keys.split_at_mut(rows.len() * BLOCK);
+        if self.reads_along_rows() {
+            dispatch!(simd => for row in span.clone() {
+                if row + 2 < self.points.n {
+                    self.points.fetch_whole(row + 2);
+                }
+                let (point, part) = (self.points.row(row), &mut part[..rows.len()]);
+                squared_distances_from(simd, point, #[inline(always)] |at| rows[at], part);
+                for line in 0..rows.len() {
+                    keys[line * stride + row - span.start] = part[line];
+                }
+            });
+            return stride;
+        }
         if let Some(packed) = &self.packed {
             self.points.keys(rows, packed, span, keys);
             return stride;

@@ -5,6 +5,7 @@
 use std::f64::consts::TAU;
 use std::ops::Range;
 
+use super::along_rows::{self, AlongRows};
 use super::em::{BLOCK, Block, Line, Model, Sizes};
 use super::moments::Weighted;
 use super::whitening::{GROUP, Strip, Whitening};
@@ -67,6 +68,8 @@ pub struct Gaussians<'a> {
     centers: Vec<f64>,
     /// For each component, the log density at its mean.
     peaks: Vec<f64>,
+    /// For diagonal components of wide rows. A block then holds rows, and not columns.
+    along_rows: Option<AlongRows>,
 }
 
 impl<'a> Gaussians<'a> {
@@ -79,9 +82,19 @@ impl<'a> Gaussians<'a> {
         covariances: &'a mut [f64],
     ) -> Result<Self> {
         ctx.reserve(16 * covariances.len() as u64, "choose covariance_type=\"diag\"")?;
-        let (whitenings, slopes, centers, peaks) = Default::default();
-        let mut this =
-            Self { table, units, kind, means, covariances, whitenings, slopes, centers, peaks };
+        let (whitenings, slopes, centers, peaks, along_rows) = Default::default();
+        let mut this = Self {
+            table,
+            units,
+            kind,
+            means,
+            covariances,
+            whitenings,
+            slopes,
+            centers,
+            peaks,
+            along_rows,
+        };
         this.factor(ctx)?;
         Ok(this)
     }
@@ -121,6 +134,8 @@ impl<'a> Gaussians<'a> {
             self.slopes = self.covariances.iter().map(|variance| -0.5 / variance).collect();
             let rows = self.covariances.chunks(d);
             self.peaks = rows.map(|row| peak(row.iter().map(|v| v.ln()).sum())).collect();
+            let is_wide = d >= along_rows::LEAST_COLUMNS;
+            self.along_rows = is_wide.then(|| AlongRows::new(d, self.means, &self.slopes));
             return Ok(());
         }
         self.whitenings.resize_with(self.covariances.len() / (d * d), Whitening::default);
@@ -192,7 +207,12 @@ impl Model for Gaussians<'_> {
         Sizes {
             rows: self.table.rows,
             sums: self.means.len() + self.covariances.len(),
-            scratch: (d + d.next_multiple_of(GROUP)) * BLOCK,
+            scratch: BLOCK
+                * if self.along_rows.is_some() {
+                    AlongRows::stride(d)
+                } else {
+                    d + d.next_multiple_of(GROUP)
+                },
             cost: k * (self.covariance_len() + 4 * d + 30),
         }
     }
@@ -205,6 +225,16 @@ impl Model for Gaussians<'_> {
             }
         }
         let d = self.table.columns;
+        if self.along_rows.is_some() {
+            let (origin, scale) = (&self.units.origin[..d], &self.units.scale[..d]);
+            return dispatch!(_simd => for row in rows.clone() {
+                let out = &mut scratch[(row - rows.start) * AlongRows::stride(d)..][..d];
+                self.table.read_row(row, out);
+                for j in 0..d {
+                    out[j] = ((out[j] - origin[j]) * scale[j]).clamp(-FARTHEST, FARTHEST);
+                }
+            });
+        }
         let lines = &mut scratch.as_chunks_mut().0[..d];
         match self.table.values.slice(rows.start * d..rows.end * d) {
             Floats::F32(values) => transpose(values, lines),
@@ -221,6 +251,9 @@ impl Model for Gaussians<'_> {
     }
 
     fn log_densities(&self, block: Block<'_, '_>, out: &mut [Line]) -> Result<()> {
+        if let Some(along_rows) = &self.along_rows {
+            return along_rows.log_densities(block, &self.peaks, out);
+        }
         let d = self.table.columns;
         let (columns, rest) = block.scratch.split_at_mut(d * BLOCK);
         let columns: &[Line] = columns.as_chunks().0;
@@ -258,8 +291,11 @@ impl Model for Gaussians<'_> {
 
     fn accumulate(&self, block: Block<'_, '_>, shares: &[Line], sums: &mut [f64]) -> Result<()> {
         let (d, size) = (self.table.columns, self.covariance_len());
-        let (columns, scratch) = block.scratch.as_chunks_mut().0.split_at_mut(d);
         let (first, second) = sums.split_at_mut(self.means.len());
+        if let Some(along_rows) = &self.along_rows {
+            return along_rows.add_squares(block, shares, first, second);
+        }
+        let (columns, scratch) = block.scratch.as_chunks_mut().0.split_at_mut(d);
         for (c, (shares, first)) in shares.iter().zip(first.chunks_mut(d)).enumerate() {
             let mean = &self.means[c * d..][..d];
             let rows = Weighted { columns, shares, len: block.rows.len(), mean };

@@ -1,5 +1,6 @@
 //! Finite mixtures by expectation-maximisation: one driver, and a [`Model`] for each family.
 
+mod along_rows;
 mod categories;
 mod em;
 mod gaussian;

@@ -1,6 +1,7 @@
 //! How good a partition is, and how well two agree.
 
 mod contingency;
+mod angles;
 mod dispersion;
 mod information;
 mod rand_index;

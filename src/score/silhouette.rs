@@ -6,12 +6,15 @@
 
 use std::ops::Range;
 
-use crate::distance::{Arithmetic, Data, PANEL, Panels, Space};
+use super::angles::{angular_silhouettes, silhouette};
+use crate::distance::{Arithmetic, Data, MetricKind, PANEL, Panels, Sweeper};
 use crate::runtime::{Context, Lanes, Result, Simd, dispatch, filled};
 
 /// The points in a band, and the later points in one of its tasks.
-const BAND: usize = 4 * PANEL;
+const BAND: usize = 6 * PANEL;
 const SPAN: usize = 16 * PANEL;
+/// With clusters of at least this mean size, cosine distances are summed through the means.
+const LEAST_MEAN_SIZE: usize = 4;
 
 #[derive(Clone, Copy)]
 struct Tally {
@@ -22,8 +25,7 @@ struct Tally {
 }
 
 struct Sweep<'a> {
-    space: &'a Space<'a, f64>,
-    panels: Panels<f64>,
+    sweeper: Sweeper<'a, f64>,
     /// The cluster at each sorted place, and where each cluster starts.
     clusters: Vec<u32>,
     starts: Vec<usize>,
@@ -52,21 +54,21 @@ impl Sweep<'_> {
         }
     }
 
-    /// Returns the sums from the band's `rows` to each cluster of the span, cluster by cluster, and
+    /// Returns the sums from the `band` to each cluster of the span, cluster by cluster, and
     /// adds to the running `sums` of the span's points.
     fn measure(
         &self,
         ctx: Context<'_>,
-        (band, rows): (usize, &[&[f64]]),
+        band: Range<usize>,
         span: Range<usize>,
         sums: &mut [f64],
         tallies: &mut [Tally],
     ) -> Result<Vec<f64>> {
         let clusters = self.clusters_in(&span);
-        let mut totals = vec![0.0; clusters.len() * rows.len()];
-        self.space.sweep(ctx, rows, &self.panels, span.clone(), &mut |r, first, keys| {
-            let (place, places) = (band + r, first..first + keys.len());
-            self.space.finish(keys);
+        let mut totals = vec![0.0; clusters.len() * band.len()];
+        self.sweeper.sweep(ctx, band.clone(), span.clone(), &mut |place, first, keys| {
+            let (r, places) = (place - band.start, first..first + keys.len());
+            self.sweeper.finish(keys);
             if places.contains(&place) {
                 keys[place - first] = 0.0;
             }
@@ -75,7 +77,7 @@ impl Sweep<'_> {
                 let part = self.starts[cluster].max(first) - first
                     ..self.starts[cluster + 1].min(places.end) - first;
                 let sums = &mut sums[here.clone()][part.clone()];
-                totals[(cluster - clusters.start) * rows.len() + r] += add(simd, &keys[part], sums);
+                totals[(cluster - clusters.start) * band.len() + r] += add(simd, &keys[part], sums);
             });
             let cluster = self.clusters[place];
             if place + 1 == self.starts[cluster as usize + 1] {
@@ -110,7 +112,12 @@ pub fn silhouettes(ctx: Context<'_>, data: Data<'_>, labels: &[i64], k: usize) -
     let n = data.rows();
     let need = 2 * Panels::<f64>::bytes(n, data.width()) + (56 * n + 8 * BAND * k) as u64;
     ctx.reserve(need, "score a sample, with sample_size")?;
-    let space = data.summable_space(ctx, Arithmetic::Fastest)?;
+    if let Data::Observations(_, metric) = data
+        && matches!(metric.kind, MetricKind::Cosine | MetricKind::Correlation)
+        && k * LEAST_MEAN_SIZE <= n
+    {
+        return angular_silhouettes(ctx, &data.space(ctx, Arithmetic::Fastest)?, labels, k);
+    }
     let mut starts = filled(k + 1, 0)?;
     for &label in labels {
         starts[label as usize + 1] += 1;
@@ -126,29 +133,40 @@ pub fn silhouettes(ctx: Context<'_>, data: Data<'_>, labels: &[i64], k: usize) -
     }
     let tally = |&cluster| Tally { cluster, own: 0.0, other: f64::INFINITY };
     let (mut tallies, mut sums) = (clusters.iter().map(tally).collect::<Vec<_>>(), filled(n, 0.0)?);
-    let panels = space.pack(ctx, n, |place| order[place] as usize)?;
-    let sweep = Sweep { space: &space, panels, clusters, starts };
+    let direct = match data {
+        Data::Observations(table, metric) => {
+            Sweeper::of_tables(ctx, &[table], metric, Arithmetic::Fastest, Some(&order))?
+        }
+        Data::Distances(_) => None,
+    };
+    let space;
+    let sweeper = if let Some(sweeper) = direct {
+        sweeper
+    } else {
+        space = data.summable_space(ctx, Arithmetic::Fastest)?;
+        Sweeper::of_space(ctx, &space, Some(&order), 0)?
+    };
+    let sweep = Sweep { sweeper, clusters, starts };
 
     ctx.stage(1.0, (0..n).step_by(BAND).map(|band| n - band).sum());
     for band in (0..n).step_by(BAND) {
         let end = n.min(band + BAND);
-        let rows: Vec<_> = order[band..end].iter().map(|&row| space.row(row as usize)).collect();
         let (own_sums, later_sums) = sums[band..].split_at_mut(end - band);
         let (own_tallies, later_tallies) = tallies[band..].split_at_mut(end - band);
-        sweep.measure(ctx, (band, &rows), band..end, own_sums, own_tallies)?;
+        sweep.measure(ctx, band..end, band..end, own_sums, own_tallies)?;
         let span = |task: usize| end + task * SPAN..n.min(end + (task + 1) * SPAN);
         let mut totals = vec![Vec::new(); (n - end).div_ceil(SPAN)];
         let tasks = later_sums.chunks_mut(SPAN).zip(later_tallies.chunks_mut(SPAN));
-        let shared = ctx.for_work((n - end) * BAND * space.cost());
+        let shared = ctx.for_work((n - end) * BAND * sweep.sweeper.cost());
         shared.for_items(
             tasks.zip(&mut totals).enumerate(),
             |(task, ((sums, tallies), totals))| {
-                *totals = sweep.measure(ctx, (band, &rows), span(task), sums, tallies)?;
+                *totals = sweep.measure(ctx, band..end, span(task), sums, tallies)?;
                 Ok(())
             },
         )?;
         for (task, totals) in totals.iter().enumerate() {
-            for (cluster, totals) in sweep.clusters_in(&span(task)).zip(totals.chunks(rows.len())) {
+            for (cluster, totals) in sweep.clusters_in(&span(task)).zip(totals.chunks(end - band)) {
                 own_sums.iter_mut().zip(totals).for_each(|(sum, total)| *sum += total);
                 if sweep.starts[cluster + 1] <= span(task).end {
                     sweep.close(cluster as u32, own_sums, own_tallies);
@@ -159,10 +177,7 @@ pub fn silhouettes(ctx: Context<'_>, data: Data<'_>, labels: &[i64], k: usize) -
     }
 
     for (tally, &row) in tallies.iter().zip(&order) {
-        let mates = sweep.size(tally.cluster) - 1;
-        let (own, other) = (tally.own / mates as f64, tally.other);
-        sums[row as usize] =
-            if mates == 0 || own == other { 0.0 } else { (other - own) / own.max(other) };
+        sums[row as usize] = silhouette(tally.own, sweep.size(tally.cluster), tally.other);
     }
     Ok(sums)
 }
