@@ -2,27 +2,29 @@
 //!
 //! Nothing is packed, so it is the fastest way when each row meets other partners, or only a few.
 
-use crate::runtime::{Lanes, Real, Simd, dispatch};
+use crate::runtime::{Lanes, Real, Simd, dispatch, prefetch};
 
 /// Partners that share each load of the row.
 const ABREAST: usize = 4;
 
 /// Writes the squared distance from `row` to `partner(0)`, `partner(1)`, … to each place of `out`.
-/// A value does not depend on its place, or on the other partners.
+/// A value does not depend on its place, or on the other partners. With four partners or more,
+/// the `next` row is requested along the way.
 #[inline(always)]
 pub fn squared_distances_from<'a, S: Simd, T: Real>(
     simd: S,
-    row: &[T],
+    (row, next): (&[T], Option<&[T]>),
     partner: impl Fn(usize) -> &'a [T],
     out: &mut [T],
 ) {
     let mut done = 0;
     while done < out.len() {
-        done += match out.len() - done {
-            1 => abreast::<S, T, 1>(simd, row, &partner, done, out),
-            2 => abreast::<S, T, 2>(simd, row, &partner, done, out),
-            3 => abreast::<S, T, 3>(simd, row, &partner, done, out),
-            _ => abreast::<S, T, ABREAST>(simd, row, &partner, done, out),
+        done += match (out.len() - done, next) {
+            (ABREAST.., Some(next)) if done == 0 => abreast::<S, T, ABREAST, true>(simd, (row, next), &partner, done, out),
+            (1, _) => abreast::<S, T, 1, false>(simd, (row, row), &partner, done, out),
+            (2, _) => abreast::<S, T, 2, false>(simd, (row, row), &partner, done, out),
+            (3, _) => abreast::<S, T, 3, false>(simd, (row, row), &partner, done, out),
+            _ => abreast::<S, T, ABREAST, false>(simd, (row, row), &partner, done, out),
         };
     }
 }
@@ -32,14 +34,14 @@ pub fn squared_distances_from<'a, S: Simd, T: Real>(
 pub fn squared_distances_to_rows<T: Real>(row: &[T], table: &[T], chosen: &[u32], out: &mut [T]) {
     let d = row.len();
     dispatch!(simd => {
-        squared_distances_from(simd, row, #[inline(always)] |at| &table[chosen[at] as usize * d..], &mut out[..chosen.len()]);
+        squared_distances_from(simd, (row, None), #[inline(always)] |at| &table[chosen[at] as usize * d..], &mut out[..chosen.len()]);
     });
 }
 
 #[inline(always)]
-fn abreast<'a, S: Simd, T: Real, const N: usize>(
+fn abreast<'a, S: Simd, T: Real, const N: usize, const FETCHES: bool>(
     simd: S,
-    row: &[T],
+    (row, next): (&[T], &[T]),
     partner: &impl Fn(usize) -> &'a [T],
     first: usize,
     out: &mut [T],
@@ -51,6 +53,12 @@ fn abreast<'a, S: Simd, T: Real, const N: usize>(
     }
     let mut sums = [[Lanes::splat(simd, T::ZERO); 2]; N];
     for pair in 0..d / (2 * lanes) {
+        if FETCHES {
+            prefetch(next, 2 * pair * lanes);
+            if 2 * lanes * size_of::<T>() > 64 {
+                prefetch(next, (2 * pair + 1) * lanes);
+            }
+        }
         for half in 0..2 {
             let span = (2 * pair + half) * lanes..(2 * pair + half + 1) * lanes;
             // SAFETY: the span ends within the d columns, to which every partner was cut. A check

@@ -12,6 +12,9 @@ use crate::runtime::{Context, Real, Result};
 pub const DEPTH: usize = 5;
 /// A breath must lower the inertia by this share to keep its depth.
 const LEAST_GAIN: f64 = 1e-4;
+/// A brief search ends with the first breath that gains less than this. Mending a misplaced centre
+/// gains more.
+const LEAST_BRIEF_GAIN: f64 = 5e-3;
 /// Iterations after adding centres, and after removing them. A misplaced centre shows within these.
 const ITERATIONS: (usize, usize) = (6, 12);
 /// A new centre starts this far from its parent, on the way to the parent's farthest member.
@@ -22,6 +25,7 @@ pub fn breathe<'a, T: Real>(
     mut best: Lloyd<'a, T>,
     max_iter: usize,
     tolerance: f64,
+    is_brief: bool,
 ) -> Result<Lloyd<'a, T>> {
     let (points, mut audits) = (best.points, best.errors(ctx)?);
     let k = audits.len();
@@ -41,18 +45,9 @@ pub fn breathe<'a, T: Real>(
         trial.run(ctx, ITERATIONS.1.min(max_iter), tolerance)?;
         let trial_audits = trial.errors(ctx)?;
         let (before, after) = (total_error(&audits), total_error(&trial_audits));
-        if std::env::var("TRACE").is_ok() {
-            eprintln!(
-                "{:?} depth {depth} {before} {:.5}",
-                std::time::SystemTime::now()
-                    .duration_since(std::time::UNIX_EPOCH)
-                    .unwrap()
-                    .as_millis()
-                    % 100000,
-                100.0 * (1.0 - after / before)
-            );
-        }
-        if after >= before * (1.0 - LEAST_GAIN) {
+        if is_brief && after >= before * (1.0 - LEAST_BRIEF_GAIN) {
+            depth = 0;
+        } else if after >= before * (1.0 - LEAST_GAIN) {
             depth -= 1;
         }
         if is_lower::<T>(after, before) {

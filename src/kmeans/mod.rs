@@ -54,6 +54,8 @@ pub enum Start<'a> {
     Search,
     /// k-means++, and then a search that moves centres to where they are of more use.
     Breathing,
+    /// The same, but the search ends as soon as its gains are small.
+    Brief,
     /// Greedy k-means++: the cheap choice for a caller that makes many runs.
     PlusPlus,
     Random,
@@ -62,7 +64,7 @@ pub enum Start<'a> {
 
 impl Start<'_> {
     fn breathes(self) -> bool {
-        matches!(self, Self::Search | Self::Breathing)
+        matches!(self, Self::Search | Self::Breathing | Self::Brief)
     }
 }
 
@@ -274,7 +276,7 @@ impl<'a, T: Real> Job<'a, T> {
         let mut random = Random::new(settings.seed, stream as u64);
         ctx.stage(0.2, k);
         let centers = match settings.start {
-            Start::Search | Start::Breathing | Start::PlusPlus => {
+            Start::Search | Start::Breathing | Start::Brief | Start::PlusPlus => {
                 self.seeder.greedy(ctx, k, &mut random)?
             }
             Start::Random => seed::random_rows(*points, k, &mut random),
@@ -286,7 +288,8 @@ impl<'a, T: Real> Job<'a, T> {
             lloyd = self.restart(ctx.silent(), lloyd, &mut random)?;
         }
         if settings.start.breathes() {
-            lloyd = breathe::breathe(ctx, lloyd, settings.max_iter, *tolerance)?;
+            let is_brief = matches!(settings.start, Start::Brief);
+            lloyd = breathe::breathe(ctx, lloyd, settings.max_iter, *tolerance, is_brief)?;
         }
         let centers = units.leave(&lloyd.centers);
         if units.is_framed() {

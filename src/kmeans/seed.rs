@@ -68,11 +68,9 @@ impl<'a, T: Real> Seeder<'a, T> {
         let (keys, part) = scratch.keys.split_at_mut(rows.len() * BLOCK);
         if self.reads_along_rows() {
             dispatch!(simd => for row in span.clone() {
-                if row + 2 < self.points.n {
-                    self.points.fetch_whole(row + 2);
-                }
+                let next = Some(self.points.row((row + 2).min(self.points.n - 1)));
                 let (point, part) = (self.points.row(row), &mut part[..rows.len()]);
-                squared_distances_from(simd, point, #[inline(always)] |at| rows[at], part);
+                squared_distances_from(simd, (point, next), #[inline(always)] |at| rows[at], part);
                 for line in 0..rows.len() {
                     keys[line * stride + row - span.start] = part[line];
                 }

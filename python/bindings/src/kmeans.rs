@@ -47,6 +47,7 @@ fn kmeans_fit<'py>(
         PyStart::Centers(centers) => Start::Centers(centers.table("init")?),
         PyStart::Named(name) if *name == "auto" => Start::Search,
         PyStart::Named(name) if *name == "breathing" => Start::Breathing,
+        PyStart::Named(name) if *name == "brief" => Start::Brief,
         PyStart::Named(name) if *name == "random" => Start::Random,
         PyStart::Named(_) => Start::PlusPlus,
     };

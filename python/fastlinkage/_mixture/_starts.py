@@ -17,6 +17,11 @@ from fastlinkage._runtime._limits import Call
 
 # k-means also sees standardised columns once their deviations differ by this factor.
 _UNEVEN = 3.0
+# On a table with this many columns and values, a thorough k-means would cost more than EM itself,
+# which moves the components on in any case. So it searches briefly, and ends at this tolerance.
+_LARGE = (64, 2**20)
+_LARGE_TOL = 1e-2
+_CONVERTED_VALUES = 2**16
 
 
 class Given(NamedTuple):
@@ -99,15 +104,30 @@ class Starts(NamedTuple):
         yield units.enter(centers), labels
         deviations = np.sqrt(variances)
         if np.ptp((np.log(deviations) - np.log(units.scale))[least >= 0]) > np.log(_UNEVEN):
-            self.call.hold(8 * self.X.size)
-            standardised = np.subtract(self.X, units.origin)
-            standardised *= units.scale
-            standardised /= deviations
+            standardised = self._standardised(deviations)
             centers, labels = self._kmeans(standardised, settings)
             self.call.held -= standardised.nbytes
             del standardised
             yield centers * deviations, labels
 
+    def _standardised(self, deviations: Array) -> Floats:
+        """The rows in deviations from the units' origin: in X's precision if that holds them."""
+        units = self.spread.units
+        # No value is above 1 in these units.
+        dtype = self.X.dtype if deviations.min() > 1e-4 else np.float64
+        self.call.hold(self.X.size * np.dtype(dtype).itemsize)
+        standardised: Floats = np.empty(self.X.shape, dtype)
+        step = -(-_CONVERTED_VALUES // self.X.shape[1])
+        for start in range(0, len(self.X), step):
+            self.call.check()
+            rows = np.subtract(self.X[start : start + step], units.origin)
+            rows *= units.scale
+            np.divide(rows, deviations, out=standardised[start : start + step])
+        return standardised
+
     def _kmeans(self, X: Floats, settings: Settings) -> tuple[Array, NDArray[np.int64]]:
+        if X.shape[1] >= _LARGE[0] and X.size >= _LARGE[1]:
+            init = "brief" if settings.init == "auto" else settings.init
+            settings = settings._replace(init=init, tol=_LARGE_TOL)
         (fit,) = fit_each(self.call, X, [self.plan.k], settings, self.plan.steps.sample_weights)
         return fit.centers, fit.labels

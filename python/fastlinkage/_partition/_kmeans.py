@@ -39,6 +39,7 @@ class Settings(NamedTuple):
     """How the core runs. The defaults suit a method that makes many runs.
 
     `init` may also be ``"breathing"``: ``"auto"`` without the restarts that it gives small inputs.
+    Or ``"brief"``, whose search ends as soon as its gains are small.
     """
 
     seed: int
