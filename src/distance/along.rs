@@ -20,7 +20,9 @@ pub fn squared_distances_from<'a, S: Simd, T: Real>(
     let mut done = 0;
     while done < out.len() {
         done += match (out.len() - done, next) {
-            (ABREAST.., Some(next)) if done == 0 => abreast::<S, T, ABREAST, true>(simd, (row, next), &partner, done, out),
+            (ABREAST.., Some(next)) if done == 0 => {
+                abreast::<S, T, ABREAST, true>(simd, (row, next), &partner, done, out)
+            }
             (1, _) => abreast::<S, T, 1, false>(simd, (row, row), &partner, done, out),
             (2, _) => abreast::<S, T, 2, false>(simd, (row, row), &partner, done, out),
             (3, _) => abreast::<S, T, 3, false>(simd, (row, row), &partner, done, out),

@@ -135,6 +135,7 @@ impl<'a> Gaussians<'a> {
             let rows = self.covariances.chunks(d);
             self.peaks = rows.map(|row| peak(row.iter().map(|v| v.ln()).sum())).collect();
             let is_wide = d >= along_rows::LEAST_COLUMNS;
+            ctx.note(if is_wide { "along_rows" } else { "along_columns" });
             self.along_rows = is_wide.then(|| AlongRows::new(d, self.means, &self.slopes));
             return Ok(());
         }

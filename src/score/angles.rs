@@ -23,6 +23,7 @@ pub fn angular_silhouettes(
     labels: &[i64],
     k: usize,
 ) -> Result<Vec<f64>> {
+    ctx.note("cluster_means");
     let (n, d) = (space.len(), space.width());
     let mut members = vec![Vec::new(); k];
     for (row, &label) in labels.iter().enumerate() {

@@ -1,7 +1,7 @@
 //! How good a partition is, and how well two agree.
 
-mod contingency;
 mod angles;
+mod contingency;
 mod dispersion;
 mod information;
 mod rand_index;

@@ -41,6 +41,7 @@ impl Elkan {
             Pruning::Full { spare } => ((k + spare).next_multiple_of(LINE), points.n),
             _ => (k.next_multiple_of(LINE), 0),
         };
+        ctx.note(if pruning == Pruning::Lean { "lean_elkan" } else { "elkan" });
         let mut this = Self {
             standings: filled(points.n, Standing { label: 0, upper: f32::INFINITY, lower: 0.0 })?,
             bounds: Buffer::zeroed(kept * stride)?,

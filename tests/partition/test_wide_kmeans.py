@@ -1,0 +1,84 @@
+"""From 64 columns, k-means keeps a bound for each row and centre. No result may show it."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import cdist
+
+import fastlinkage as fl
+from tests.oracles import shapes
+from tests.oracles.lloyd import lloyd
+from tests.partition.test_kmeans import assert_same, heavy_tailed
+from tests.routes import taking
+
+
+def binary(n, d):
+    """Duplicates, and many equal distances."""
+    rows = np.random.default_rng(d).integers(0, 2, (n, d)).astype(float)
+    rows[::5] = rows[1]
+    return rows
+
+
+def overlapping(n, d):
+    """Like embeddings: a few directions carry groups that touch, and the rest is noise."""
+    rng = np.random.default_rng(d)
+    return rng.normal(size=(n, 6)) @ rng.normal(size=(6, d)) + rng.normal(size=(n, d)) + 3
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine"])
+@pytest.mark.parametrize("shape", [shapes.blobs, overlapping])
+@pytest.mark.parametrize(("d", "k"), [(64, 1), (70, 7), (131, 45)])
+def test_from_given_centres_it_ends_where_the_textbook_ends(metric, shape, d, k):
+    X = shape(900, d)
+    labels, centers, inertia = lloyd(X, X[:k], metric)
+    with taking("elkan"):
+        result = fl.kmeans(X, k, init=X[:k], tol=0, metric=metric)
+    assert_array_equal(result.labels, labels)
+    assert_allclose(result.centers, centers, atol=1e-12)
+    assert result.inertia == pytest.approx(inertia, rel=1e-10)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("shape", [overlapping, shapes.near_duplicates, binary, heavy_tailed])
+@pytest.mark.parametrize("k", [3, 14, 40])
+def test_accelerated_equals_plain(dtype, shape, k):
+    X = shape(500, 67).astype(dtype)
+    weights = np.arange(len(X)) % 3 if k == 14 else None
+    for init in ("random", "auto"):
+        options = {"init": init, "tol": 0, "random_state": 1, "sample_weight": weights}
+        result = fl.kmeans(X, k, n_threads=3, **options)
+        assert_same(result, fl.kmeans(X, k, algorithm="lloyd", n_threads=1, **options))
+        assert_array_equal(result.predict(X), result.labels)
+        assert_array_equal(result.predict(X[:3]), result.labels[:3])
+
+
+@pytest.mark.parametrize(("k", "budget"), [(10, "500kB"), (125, "2MB")])
+def test_without_room_for_the_bounds_no_bit_changes(k, budget):
+    X = overlapping(3000, 64).astype(np.float32)
+    with taking("elkan", without=["lean_elkan"]):
+        expected = fl.kmeans(X, k, random_state=0)
+    with fl.limits(max_memory=budget), taking("lean_elkan"):
+        assert_same(fl.kmeans(X, k, random_state=0), expected)
+
+
+def test_ties_go_to_the_first_centre():
+    X = binary(1000, 64)
+    centers = np.unique(X[:60], axis=0)
+    result = fl.kmeans(centers, len(centers), init=centers)
+    assert_array_equal(result.predict(X), cdist(X, centers, "sqeuclidean").argmin(axis=1))
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 1.7e9), (2.0**500, 0), (2.0**-500, 0)])
+def test_units_change_no_label(scale, offset):
+    X = overlapping(600, 64).round(2)
+    expected = fl.kmeans(X, 20, init=X[:20], tol=0).labels
+    Y = X * scale + offset
+    assert_array_equal(fl.kmeans(Y, 20, init=Y[:20], tol=0).labels, expected)
+
+
+def test_a_far_or_repeated_start_is_refilled_as_without_bounds():
+    X = overlapping(400, 64)
+    start = np.vstack([X[:18], X[:1], np.full(64, 1e60)])
+    result = fl.kmeans(X, 20, init=start, tol=0)
+    assert_same(result, fl.kmeans(X, 20, init=start, tol=0, algorithm="lloyd"))
+    assert np.bincount(result.labels, minlength=20).all()
