@@ -1,10 +1,11 @@
-"""`pdist` against SciPy, and its Euclidean tile against the peak of this CPU."""
+"""`pdist` and `cdist` against SciPy and NumPy's matrix product, and against the CPU's peak."""
 
 import ctypes
 import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,13 +13,15 @@ import numpy as np
 from scipy.spatial import distance
 
 import fastlinkage as fl
-from benches.inputs import blobs, matrix_bytes
+from benches.inputs import blobs, glosses, images, matrix_bytes
 from benches.rows import Input, Peer, Row, Target
 from fastlinkage import _core
 from tests.oracles import shapes
 from tests.oracles.public_data import MissingDataError
 
 CHECKED_AT_ONCE = 2**16
+# Real rows are measured from this many of them to all.
+QUERIES = 2000
 
 
 def _same_distances(_: Any, ours: np.ndarray, theirs: np.ndarray) -> None:
@@ -65,6 +68,58 @@ def _tile_row(n: int, d: int) -> Row:
     )
 
 
+class _Rectangle(NamedTuple):
+    X: np.ndarray
+    # Touched already, so that no page fault is timed.
+    ours: np.ndarray
+    theirs: np.ndarray
+
+
+def _rectangle(source: Input, dtype: type) -> _Rectangle:
+    X = source.make().astype(dtype)
+    return _Rectangle(X, *np.ones((2, QUERIES, len(X)), dtype))
+
+
+def _cdist(metric: str, data: _Rectangle) -> np.ndarray:
+    return fl.cdist(data.X[:QUERIES], data.X, metric, dtype=data.X.dtype, out=data.ours)
+
+
+def _bare_product(data: _Rectangle) -> np.ndarray:
+    return np.matmul(data.X[:QUERIES], data.X.T, out=data.theirs)
+
+
+def _sample_is_scipys(metric: str, data: _Rectangle, ours: np.ndarray, _: Any) -> None:
+    rtol = 1e-12 if ours.dtype == np.float64 else 1e-5
+    expected = distance.cdist(data.X[:QUERIES:200], data.X, metric)
+    np.testing.assert_allclose(ours[::200], expected, rtol=rtol, atol=1e-14)
+
+
+def _of_one_row(cdist: Callable[..., np.ndarray], metric: str, X: np.ndarray) -> np.ndarray:
+    return cdist(X[:1], X, metric)
+
+
+def _close_distances(_: Any, ours: np.ndarray, theirs: np.ndarray) -> None:
+    np.testing.assert_allclose(ours, theirs, rtol=1e-12, atol=1e-14)
+
+
+def _real_rows(source: Input) -> Iterator[Row]:
+    product = Peer("NumPy's bare product", _bare_product)
+    for dtype in (np.float64, np.float32):
+        data = Input(f"{np.dtype(dtype)}-{source.name}", partial(_rectangle, source, dtype))
+        for metric in ("euclidean", "cosine", "correlation"):
+            call, check = partial(_cdist, metric), partial(_sample_is_scipys, metric)
+            yield Row(f"cdist/{metric}/{data.name}", data, call, product, check, Target(speedup=1))
+    for metric in ("euclidean", "cosine"):
+        yield Row(
+            f"cdist/one-row/{metric}/{source.name}",
+            source,
+            partial(_of_one_row, fl.cdist, metric),
+            Peer("SciPy", partial(_of_one_row, distance.cdist, metric), serial=True),
+            _close_distances,
+            Target(speedup=2),
+        )
+
+
 def rows() -> Iterator[Row]:
     for n, d, speedup in ((10_000, 2, 3), (10_000, 16, 6), (10_000, 128, 8), (50, 4, 1)):
         source, size = blobs(n, d), matrix_bytes(n)
@@ -78,4 +133,6 @@ def rows() -> Iterator[Row]:
             workspace=2 * size,
             headline=n > 50,
         )
-    yield _tile_row(3000, 128)
+    yield _tile_row(3000, 24)
+    yield from _real_rows(glosses())
+    yield from _real_rows(images())

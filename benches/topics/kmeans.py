@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 import fastlinkage as fl
-from benches.inputs import blobs, noise, public
+from benches.inputs import blobs, glosses, images, noise, public
 from benches.rows import Input, Peer, Row, Target
 from tests.oracles.public_data import load_labels, sets_in
 
 ITERATIONS = 30
+PREDICTIONS = 1000
 
 
 def _ours(X: np.ndarray, k: int) -> Any:
@@ -51,6 +52,54 @@ def _as_low(_: Any, ours: Any, theirs: float) -> None:
     assert ours.inertia <= 1.001 * theirs, f"an inertia {ours.inertia / theirs:.4f} times theirs"
 
 
+def _one_start(X: np.ndarray, k: int) -> float:
+    from sklearn.cluster import KMeans
+
+    return KMeans(k, random_state=0).fit(X).inertia_
+
+
+def _fitted(source: Input) -> tuple[Any, Any, np.ndarray]:
+    """Our model and scikit-learn's, with the same 100 centres, and rows to predict one by one."""
+    from sklearn.cluster import KMeans
+
+    X = source.make()
+    ours = fl.kmeans(X, 100, init=X[:100], max_iter=5)
+    theirs = KMeans(100, init=ours.centers, max_iter=1).fit(ours.centers)
+    return ours, theirs, X[:PREDICTIONS, None]
+
+
+def _predict_each(side: int, fitted: tuple[Any, Any, np.ndarray]) -> np.ndarray:
+    return np.concatenate([fitted[side].predict(row) for row in fitted[2]])
+
+
+def _same_labels(_: Any, ours: np.ndarray, theirs: np.ndarray) -> None:
+    assert (ours != theirs).sum() <= 1, "the labels differ by more than rounding explains"
+
+
+def _real_rows(source: Input) -> Iterator[Row]:
+    for k in (10, 100):
+        yield Row(
+            f"kmeans/default/{source.name}-k{k}",
+            source,
+            partial(fl.kmeans, n_clusters=k, random_state=0),
+            Peer("scikit-learn", partial(_one_start, k=k), "sklearn.cluster"),
+            _as_low,
+            Target(speedup=1.5),
+        )
+    against_faiss = Input(f"faiss-{source.name}", source.make)
+    for k in (100, 1000):
+        yield _iterations(source, k, Peer("scikit-learn", _scikit_learn, "sklearn.cluster"), 2.5)
+        yield _iterations(against_faiss, k, Peer("faiss", _faiss, "faiss"), 2)
+    yield Row(
+        f"kmeans/predict-one-row/{source.name}",
+        Input(f"fitted-{source.name}", partial(_fitted, source)),
+        partial(_predict_each, 0),
+        Peer("scikit-learn", partial(_predict_each, 1), "sklearn.cluster"),
+        _same_labels,
+        Target(speedup=2),
+    )
+
+
 def _iterations(source: Input, k: int, peer: Peer, speedup: float) -> Row:
     return Row(
         f"kmeans/iterations/{source.name}-k{k}",
@@ -68,6 +117,8 @@ def _narrow(source: Input) -> Input:
 
 
 def rows() -> Iterator[Row]:
+    yield from _real_rows(glosses())
+    yield from _real_rows(images())
     scikit_learn = Peer("scikit-learn", _scikit_learn, "sklearn.cluster")
     yield _iterations(blobs(1_000_000, 2), 100, scikit_learn, 5)
     for n, d, k in ((200_000, 16, 64), (100_000, 128, 256)):

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 import fastlinkage as fl
-from benches.inputs import blobs, noise
+from benches.inputs import blobs, glosses, images, noise
 from benches.rows import Input, Peer, Row, Target
 from tests.oracles.mixtures import survey, table_of
 
 STEPS = 30
 COMPONENTS = 10
+REAL_COMPONENTS = 20
 CLASSES = 5
 
 
@@ -59,6 +60,25 @@ def _same_gaussians(_: Any, ours: fl.GaussianMixtureResult, theirs: Any) -> None
     np.testing.assert_allclose(ours.covariances, theirs.covariances_, atol=1e-6)
 
 
+def _our_default(kind: str, X: np.ndarray) -> fl.GaussianMixtureResult:
+    """With scikit-learn's floor, without which the likelihoods would not compare."""
+    with warnings.catch_warnings(action="ignore"):
+        options: dict[str, Any] = {"covariance_type": kind, "reg_covar": 1e-6, "random_state": 0}
+        return fl.gaussian_mixture(X, REAL_COMPONENTS, **options)
+
+
+def _their_default(kind: str, X: np.ndarray) -> Any:
+    from sklearn.mixture import GaussianMixture
+
+    return GaussianMixture(REAL_COMPONENTS, covariance_type=kind, random_state=0).fit(X)
+
+
+def _as_likely(X: np.ndarray, ours: fl.GaussianMixtureResult, theirs: Any) -> None:
+    """The starts differ, and so do the local optima."""
+    mean, their_mean = ours.log_likelihood / len(X), theirs.score(X)
+    assert mean >= their_mean - 0.02 * abs(their_mean), f"a likelihood of {mean}, not {their_mean}"
+
+
 def _stepmix(X: np.ndarray) -> Any:
     from stepmix.stepmix import StepMix
 
@@ -88,6 +108,16 @@ def _same_classes(X: np.ndarray, ours: fl.LatentClassResult, theirs: Any) -> Non
 
 
 def rows() -> Iterator[Row]:
+    for source in (glosses(), images()):
+        for kind in ("diag", "spherical"):
+            yield Row(
+                f"mixture/default-{kind}/{source.name}",
+                source,
+                partial(_our_default, kind),
+                Peer("scikit-learn", partial(_their_default, kind), "sklearn.mixture"),
+                _as_likely,
+                Target(speedup=2),
+            )
     for kind, source, speedup in (
         ("full", blobs(100_000, 8), 8),
         ("full", blobs(20_000, 64), 2),

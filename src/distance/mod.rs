@@ -3,8 +3,8 @@
 //! A method takes [`Data`], makes a [`Space`] of it, and consumes tiles. It then works for every
 //! metric, and for a precomputed matrix too.
 
-mod coordinates;
 mod along;
+mod coordinates;
 mod counts;
 mod data;
 mod edits;
@@ -31,8 +31,8 @@ mod table;
 mod tile;
 mod transpose;
 
-pub use coordinates::Coordinates;
 pub use along::{squared_distances_from, squared_distances_to_rows};
+pub use coordinates::Coordinates;
 pub use data::Data;
 pub use edits::Text;
 pub use formula::Lookup;
