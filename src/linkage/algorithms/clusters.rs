@@ -34,6 +34,13 @@ pub trait Clusters {
         self.slots() - self.merges().len()
     }
 
+    /// The live slots with near clusters together, if they are not numbered so. Work in this order
+    /// finds its neighbours in the cache.
+    #[inline(always)]
+    fn spatial_order(&self) -> Result<Option<Vec<u32>>> {
+        Ok(None)
+    }
+
     /// The nearest cluster to `a`, if its key is below `limit`.
     fn nearest(&mut self, ctx: Context<'_>, a: u32, limit: f64) -> Result<Nearest>;
 

@@ -26,13 +26,16 @@ pub fn nn_chain(
     let mut states = filled(clusters.slots(), State::Free)?;
     // Each cluster with its key to the one before.
     let mut chain: Vec<(u32, f64)> = Vec::with_capacity(32);
-    let mut start = 0;
+    let order = if at_unknown == AtUnknown::Skip { clusters.spatial_order()? } else { None };
+    let slot_at = |place: usize| order.as_ref().map_or(place, |order| order[place] as usize);
+    let (mut start, end) = (0, order.as_ref().map_or(states.len(), Vec::len));
     while clusters.live_count() > goal {
         let Some(&(tip, link)) = chain.last() else {
             let is_open =
-                |&slot: &usize| states[slot] == State::Free && clusters.is_live(slot as u32);
-            let Some(slot) = (start..states.len()).find(is_open) else { break };
-            (start, states[slot]) = (slot, State::InChain);
+                |slot: usize| states[slot] == State::Free && clusters.is_live(slot as u32);
+            let Some(place) = (start..end).find(|&place| is_open(slot_at(place))) else { break };
+            let slot = slot_at(place);
+            (start, states[slot]) = (place, State::InChain);
             chain.push((slot as u32, f64::INFINITY));
             continue;
         };

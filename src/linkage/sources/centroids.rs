@@ -210,6 +210,10 @@ impl Source for Centroids<'_> {
         Ok(self.sites().key_between(a, b))
     }
 
+    fn spatial_order(&self) -> Option<&[u32]> {
+        self.index.as_ref().filter(|_| !Index::is_tree_for(self.width)).map(Index::order)
+    }
+
     fn merge(&mut self, _: Context<'_>, gone: u32, kept: u32, pair: Merging) -> Result<()> {
         let shares = self.method.shares(pair.masses);
         if let Some(spreads) = &mut self.spreads {

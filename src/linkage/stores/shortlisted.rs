@@ -31,6 +31,11 @@ pub trait Source {
         self.key(ctx, a, b).map(Some)
     }
 
+    /// See [`Clusters::spatial_order`]. It may also hold slots that are gone, and `NONE`.
+    fn spatial_order(&self) -> Option<&[u32]> {
+        None
+    }
+
     /// The cluster in slot `gone` joins that in `kept`. The masses are in that order.
     fn merge(&mut self, ctx: Context<'_>, gone: u32, kept: u32, pair: Merging) -> Result<()>;
 
@@ -244,6 +249,13 @@ impl<S: Source> Clusters for Shortlisted<S> {
 
     fn merges(&self) -> &[Edge] {
         &self.merges
+    }
+
+    fn spatial_order(&self) -> Result<Option<Vec<u32>>> {
+        let Some(slots) = self.source.spatial_order() else { return Ok(None) };
+        let mut order = with_capacity(self.live_count())?;
+        order.extend(slots.iter().filter(|&&slot| slot != NONE && self.is_live(slot)));
+        Ok(Some(order))
     }
 
     fn nearest(&mut self, ctx: Context<'_>, a: u32, limit: f64) -> Result<Nearest> {

@@ -31,8 +31,7 @@ impl Screen {
         let tiles = cell_count(n) + n / TILE_SITES;
         let panels = (n / PANEL_SITES + cell_count(n)) * Layout::most_panel_bytes(width);
         let sites = n * (size_of::<Site>() + size_of::<u32>());
-        // The panels are made once the cells have been built.
-        let panels = panels.max(Cells::building_bytes(n));
+        // What building the cells takes is less than the panels and sites, and is freed before.
         Cells::bytes(n, width) + (panels + sites + tiles * size_of::<Tile>()) as u64
     }
 

@@ -52,11 +52,6 @@ impl Cells {
         ((centers + planes) * size_of::<f64>()) as u64 + Panels::<f64>::bytes(count, width)
     }
 
-    /// What [`Cells::new`] needs beside that: each site's cell, and the members of each cell.
-    pub fn building_bytes(n: usize) -> usize {
-        n * (size_of::<(usize, f64)>() + size_of::<Member>())
-    }
-
     /// The cells of some sites, with the members of each. A cell may be empty. Cells that are near
     /// each other tend to have near numbers.
     pub fn new(
