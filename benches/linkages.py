@@ -25,6 +25,10 @@ CHAIN_METHODS = ("complete", "average", "weighted", "ward")
 VECTOR_DIMENSIONS = 32
 
 
+def row_name(topic: str, method: str, metric: str, source: Input) -> str:
+    return f"{topic}/{method if metric == 'euclidean' else f'{method}-{metric}'}/{source.name}"
+
+
 @cache
 def ours(method: str, metric: str = "euclidean", **options: Any) -> Callable[[Any], np.ndarray]:
     return lambda y: fl.linkage(y, method, metric, **options)

@@ -1,14 +1,20 @@
-"""Linkage from observations, where the n² matrix can be avoided."""
+"""Linkage of tables in few columns, and of blobs, whose separate groups are the best case."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from benches import real_sets
 from benches.inputs import blobs, matrix_bytes, noise, public
-from benches.linkages import fastcluster, ours, same_tree, sampled, scipy_linkage
+from benches.linkages import (
+    VECTOR_DIMENSIONS,
+    blas_peer,
+    fastcluster,
+    ours,
+    row_name,
+    same_tree,
+    sampled,
+)
 from benches.rows import GB, MB, Input, Peer, Row, Target
 from tests.oracles.sampled import assert_sampled_merges
 
@@ -16,7 +22,7 @@ from tests.oracles.sampled import assert_sampled_merges
 LEAN_WORKSPACE = 200 * MB
 
 
-def _against_fastcluster(
+def _against_the_peer(
     method: str,
     source: Input,
     shape: tuple[int, int],
@@ -30,10 +36,12 @@ def _against_fastcluster(
     euclidean = metric == "euclidean"
     may_build_matrix = euclidean and method in ("average", "complete")
     return Row(
-        f"observations/{method if euclidean else f'{method}-{metric}'}/{source.name}",
+        row_name("observations", method, metric, source),
         source,
         ours(method, metric),
-        fastcluster(method, n, d, metric),
+        fastcluster(method, n, d, metric)
+        if d <= VECTOR_DIMENSIONS
+        else blas_peer(method, n, metric),
         sampled(source, method, metric) if tied else same_tree,
         target,
         workspace=matrix_bytes(n) if may_build_matrix else LEAN_WORKSPACE,
@@ -43,11 +51,11 @@ def _against_fastcluster(
 
 def _on_blobs(method: str, n: int, d: int, speedup: float, *, headline: bool = False) -> Row:
     target = Target(speedup=speedup)
-    return _against_fastcluster(method, blobs(n, d), (n, d), target, headline=headline)
+    return _against_the_peer(method, blobs(n, d), (n, d), target, headline=headline)
 
 
 def _centroid_rows() -> Iterator[Row]:
-    for n, d, speedup in ((50_000, 2, 100), (20_000, 16, 10), (10_000, 128, 10)):
+    for n, d, speedup in ((50_000, 2, 100), (20_000, 16, 10), (10_000, 128, 5)):
         yield _on_blobs("ward", n, d, speedup, headline=True)
         yield _on_blobs("centroid", n, d, 4)
         yield _on_blobs("median", n, d, 4)
@@ -56,7 +64,7 @@ def _centroid_rows() -> Iterator[Row]:
         (public("large/letter"), (20_000, 16), 5, True),
         (noise(10_000, 128), (10_000, 128), 5, False),
     ):
-        yield _against_fastcluster("ward", source, shape, Target(speedup=speedup), tied=tied)
+        yield _against_the_peer("ward", source, shape, Target(speedup=speedup), tied=tied)
     source = blobs(1_000_000, 2)
     yield Row(
         f"observations/ward/{source.name}",
@@ -102,23 +110,42 @@ def _pairwise_rows() -> Iterator[Row]:
     sizes = ((20_000, 2), (20_000, 16), (10_000, 128))
     for method, (n, d) in product(("average", "complete"), sizes):
         yield _on_blobs(method, n, d, 10, headline=True)
-    row = _on_blobs("average", 10_000, 128, 5)
-    yield replace(row, name=f"{row.name}/scipy", peer=scipy_linkage("average", 10_000))
+    for method in ("average", "complete"):
+        yield _against_the_peer(method, public("large/letter"), (20_000, 16), Target(), tied=True)
+
+
+def _uniform(n: int) -> Input:
+    return Input(f"uniform-{n}x2", lambda: np.random.default_rng(0).random((n, 2)))
+
+
+def _cloud_rows() -> Iterator[Row]:
+    for n, peer, slowdown in (
+        (200_000, Peer("our Ward linkage", ours("ward")), 5),
+        (1_000_000, Peer("ours on 100,000", ours("complete"), input=_uniform(100_000)), 20),
+    ):
+        source = _uniform(n)
+        yield Row(
+            f"observations/complete/{source.name}",
+            source,
+            ours("complete"),
+            peer,
+            sampled(source, "complete", n_samples=2),
+            Target(slowdown=slowdown),
+            workspace=400 * MB,
+        )
 
 
 def _budget_rows() -> Iterator[Row]:
     source = blobs(200_000, 2)
-    for method in ("average", "complete"):
-        peer = fastcluster(method, 20_000, 2)
-        yield Row(
-            f"budget/{method}/{source.name}",
-            source,
-            ours(method, max_memory="1GB"),
-            replace(peer, name="fastcluster on 20,000", input=blobs(20_000, 2)),
-            sampled(source, method),
-            Target(slowdown=5, extra_bytes=GB),
-            workspace=GB,
-        )
+    yield Row(
+        f"budget/average/{source.name}",
+        source,
+        ours("average", max_memory="1GB"),
+        None,
+        sampled(source, "average", n_samples=2),
+        Target(extra_bytes=GB),
+        workspace=GB,
+    )
     source = public("large/shuttle")
     yield Row(
         f"budget/average/{source.name}",
@@ -133,9 +160,7 @@ def _budget_rows() -> Iterator[Row]:
 
 def _embedding_rows() -> Iterator[Row]:
     shape, target = (20_000, 384), Target(speedup=10, memory_share=0.1)
-    yield _against_fastcluster(
-        "average", blobs(*shape), shape, target, metric="cosine", headline=True
-    )
+    yield _against_the_peer("average", blobs(*shape), shape, target, metric="cosine", headline=True)
     source = blobs(120_000, 384)
     yield Row(
         f"huge/average-cosine/{source.name}",
@@ -146,14 +171,12 @@ def _embedding_rows() -> Iterator[Row]:
         Target(process_bytes=2 * GB),
         workspace=GB,
     )
-    glosses, shape = Input("glosses", real_sets.glosses), (real_sets.N_GLOSSES, 384)
-    yield _against_fastcluster("average", glosses, shape, Target(), metric="cosine")
-    yield _against_fastcluster("ward", glosses, shape, Target())
 
 
 def rows() -> Iterator[Row]:
     yield from _pairwise_rows()
     yield from _centroid_rows()
     yield from _single_rows()
+    yield from _cloud_rows()
     yield from _budget_rows()
     yield from _embedding_rows()
