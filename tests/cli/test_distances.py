@@ -33,6 +33,17 @@ def test_every_layout_gives_the_tree_of_the_square(run, layout):
     assert pd.read_csv("out.csv")["cluster"].tolist() == [0, 1, 0, 1, 0, 2]
 
 
+@pytest.mark.parametrize(("top", "end"), [("", ",\n"), ("Title,,,\n,,,\n", "\n")])
+@pytest.mark.parametrize("names", [",11,25,37", ",11.0,25.0,37.0"])
+def test_numbers_beside_an_empty_corner_are_names(run, top, end, names):
+    content = top + end.join([names, "11,0,9,2", "25,9,0,8", "37,2,8,0", ""])
+    assert run(content, *GIVEN, "-k2").column() == list("010")
+
+
+def test_the_names_of_a_pair_may_follow_its_distance(run):
+    assert run("km,to,from\n9,b,a\n2,c,a\n8,c,b\n", *GIVEN, "-k2").column() == list("011")
+
+
 def test_a_condensed_array_is_unfolded(run):
     outcome = run(saved(lambda file: np.save(file, squareform(D))), *GIVEN, "--newick", "tree")
     assert len(outcome.column()) == len(D)
@@ -94,9 +105,10 @@ def test_a_pair_that_is_left_out_is_at_the_given_distance(run, method, content):
         ("name,a,b\nx,1.5,2\ny,3.5,4\nz,5.5,6\n", ["3 rows and 2 columns", "leave --metric"]),
         (text([["a", "b", "p", "q"], *pairs(row=lambda d: [d, 2])]), ["'p', 'q'", "--columns"]),
         (text(pairs()).replace("Oak,Yew", "Oak,"), ["line 2, column 2"]),
+        (text([HEADER, *grid()]).replace("9.06", "NA"), ["'Oak' and", "--absent"]),
         (",5,9\n5,,7\n9,7,\n", ["--header-line", "--no-header"]),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_bad_distances_are_refused_in_the_terms_of_the_file(run, content, phrases):
     outcome = run(content, *GIVEN)

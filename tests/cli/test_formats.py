@@ -45,6 +45,8 @@ EMBEDDINGS = {
     "json lines": as_lines(RECORDS),
     "json lines, crlf and empty lines": as_lines(RECORDS).replace("\n", "\r\n\r\n"),
     "json lines, gzip": gzip.compress(as_lines(RECORDS).encode("utf-8-sig")),
+    "json lines, old line ends": as_lines(RECORDS).replace("\n", "\r"),
+    "json lines, fenced": f"```json\n// by us\n{as_lines(RECORDS)}```\n",
     "json array": json.dumps(RECORDS, indent=1),
     "inside a record": as_lines(r | {"vector": {"data": [{"v": r["vector"]}]}} for r in RECORDS),
     "inside a struct": as_parquet({"n": [5] * 6, "s": [{"v": v} for v in VECTORS.tolist()]}),
@@ -67,6 +69,11 @@ def test_vectors_are_read_whole_and_alone(values, run, form):
 
 def test_one_object_of_many_vectors_is_not_a_row(run):
     run(json.dumps(dict(zip("abcdef", VECTORS.tolist(), strict=True)))).assert_refused("JSON Lines")
+
+
+def test_a_list_that_was_split_into_cells_is_refused(run):
+    run("".join(f"a,{vector}\n" for vector in VECTORS.tolist())).assert_refused("line 6", "quotes")
+    run("Done.\n" + as_lines(r | {"about": 1} for r in RECORDS)).assert_refused("not JSON")
 
 
 def test_short_floats_are_read(values):

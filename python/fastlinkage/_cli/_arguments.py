@@ -52,6 +52,10 @@ def _at_least(least: int, kind: type[float]) -> Callable[[str], float]:
     return convert
 
 
+def _distance(text: str) -> float:
+    return math.inf if text.lower() in ("inf", "infinity") else _at_least(0, float)(text)
+
+
 def _delimiter(text: str) -> str:
     text = _DELIMITERS.get(text, text)
     if len(text) != 1 or not text.isascii() or text.isalnum() or text in '"\r\n':
@@ -127,7 +131,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--newick", metavar="FILE", help="save the tree")
     _add_shared(cluster)
     add = cluster.add_argument_group("for --metric precomputed").add_argument
-    add("--absent", type=_at_least(0, float), metavar="D", help="the distance of an unlisted pair")
+    add("--absent", type=_distance, metavar="D", help="the distance of an unlisted pair")
     add(
         "--similarity",
         type=_at_least(0, float),

@@ -35,7 +35,7 @@ from fastlinkage._cli._numbers import (
     read_numbers,
 )
 from fastlinkage._cli._table import Table, listed, shown
-from fastlinkage._cli._vectors import has_vectors, read_vectors
+from fastlinkage._cli._vectors import has_vectors, read_vectors, refuse_split_vectors
 
 _IDENTIFIER = re.compile(
     r"(?i:(.*[ _.-])?(id|uuid|guid|zip|zip ?code|post(al)?[ _]?code)|id[ _.].*|identifier|label)"
@@ -93,6 +93,7 @@ def select_numbers(
     scalars = [k for k in used if k not in vectors]
     if columns is None:
         _leave_out_all_but_numbers(table, scalars, left_out)
+        refuse_split_vectors(table, [k for k in scalars if k in left_out])
         if vectors:  # a year or a count of words would outweigh an embedding
             left_out |= {k: "beside the vectors" for k in scalars if k not in left_out}
     numbers, notes = _numbers(table, scalars, left_out, decimal, is_automatic=columns is None)

@@ -35,8 +35,6 @@ _LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 
 def read_delimited(data: bytes, form: Form, limit: Limit) -> Table:
     delimiter, header_line = form.delimiter, form.header_line
-    if data.startswith(b"```"):
-        data = data.rstrip().removesuffix(b"```")
     if hint := re.match(rb'"?sep=([^\w\r\n])"?[\r\n]', data):  # Excel's
         delimiter, data = delimiter or hint[1].decode("latin-1"), data[hint.end() - 1 :]
     is_guess = delimiter is None

@@ -8,6 +8,7 @@ from __future__ import annotations
 import csv
 import gzip
 import io
+import re
 import sys
 import zlib
 from pathlib import Path
@@ -55,6 +56,8 @@ def read_table(path: str, form: Form) -> Table:
 
 def _read_text(data: bytes, form: Form, limit: Limit) -> Table:
     csv.field_size_limit(2**31 - 1)
+    if fence := re.match(rb"```[^\r\n]*", data):  # copied from Markdown
+        data = data[fence.end() :].rstrip().removesuffix(b"```")
     if form.delimiter is None and is_json(data):
         return read_json(data, limit)
     if is_arff(data):

@@ -34,16 +34,25 @@ _START = re.compile(
     rb'\s*(\[\s*)?\{\s*(\}|"(\\.|[^"\\])*"\s*:)'
     rb'|\s*\[\s*\[\s*[-\d"]|\s*\[[-+\d.eE, ]+\][ \r]*(\n|\Z)'
 )
+_COMMENTS = re.compile(rb"(?:\s*(?://|#)[^\r\n]*+)*+")
 _ROWS_AT_ONCE = 2**10
 
 
 def is_json(data: bytes) -> bool:
-    return _START.match(data) is not None
+    return _START.match(data, _end_of_comments(data)) is not None
+
+
+def _end_of_comments(data: bytes) -> int:
+    return comments.end() if (comments := _COMMENTS.match(data)) else 0
 
 
 def read_json(data: bytes, limit: Limit) -> Table:
     columns: dict[str, dict[int, Any]] = {}
     places: list[int] = []
+    if b"\n" not in data:
+        data = data.replace(b"\r", b"\n")
+    if top := _end_of_comments(data):
+        data = b"\n" * data.count(b"\n", 0, top) + data[top:]
     unit, records = _records(data)
     has_keys = True
     for row, (place, record) in enumerate(records):
@@ -67,9 +76,10 @@ def read_json(data: bytes, limit: Limit) -> Table:
         header,
         typed,
         lambda row: f"{unit} {places[row]}",
-        ["JSON Lines" if unit == "line" else "JSON"],
+        ["JSON Lines" if unit == "line" else "JSON"] + ["comments at the top skipped"] * bool(top),
         has_keys,
         ending=".jsonl" if unit == "line" else ".json",
+        other_content="its comments" if top else None,
     )
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import re
 from collections import Counter
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -115,8 +115,12 @@ def _first_of_data(head: Head, width: int, form: Form, unit: str) -> tuple[Recor
     """In a file without a header: the first record below its titles and its counts of rows."""
 
     def is_data(record: Record) -> bool:
-        if form.holds_distances:
-            return record.filled > 1 or len(record.cells) == width or unit == "row"
+        if form.holds_distances:  # the first row of a triangle may hold a name alone
+            steps = [b.line - a.line for a, b in pairwise(head.records[:3])]
+            is_title = record is first and len(steps) == 2 and steps[0] > steps[1]
+            return record.filled > 1 or (
+                (len(record.cells) == width or unit == "row") and not is_title
+            )
         is_short = unit == "line" and 2 * len(record.cells) < width
         return not is_short and (record.filled > 1 or is_number(record.cells[0]))
 

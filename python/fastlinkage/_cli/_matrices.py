@@ -13,7 +13,7 @@ import numpy as np
 from fastlinkage._cli._cells import text_at, trimmed
 from fastlinkage._cli._columns import Selection, candidates, kind_of, require_numbers
 from fastlinkage._cli._numbers import Values, is_gap, is_number, is_numeric, read_numbers
-from fastlinkage._cli._table import Table
+from fastlinkage._cli._table import Table, counted, shown
 
 # A diagonal or an asymmetry of up to this share of the largest entry is rounding.
 ROUNDING = 0.01
@@ -61,11 +61,15 @@ def _has_empty_diagonal(table: Table, columns: list[int], first_row: int = 0) ->
 def _starts_with_names(table: Table) -> bool:
     """Whether a first row of numbers names the columns. It equals the first column either way."""
     n, width = table.n_rows - 1, len(table.columns)
+    while width > n + 1 and kind_of(table.columns[width - 1]) == "empty":
+        width -= 1
     if table.ending == ".npy" or n < 2 or width not in (n, n + 1):
         return False
-    corner, *others = first = _row(table, 0)
+    corner, *others = first = _row(table, 0)[:width]
     if width == n:
         return len(set(first)) == n and _has_empty_diagonal(table, list(range(n)), 1)
+    if not corner and text_at(table.columns[1], 1):  # a diagonal is empty throughout, or nowhere
+        return True
     names = trimmed(table.columns[0]).to_pylist()[1:]
     if len(set(names)) < n or set(names) != set(first[:-1] if first[-1] == "" else others):
         return False
@@ -86,7 +90,9 @@ def _starts_with_names(table: Table) -> bool:
 
 def _with_first_row_as_header(table: Table) -> Table:
     header = _row(table, 0)
-    if not header[-1]:  # R gives the row names no heading
+    if (
+        header[0] and not header[-1] and text_at(table.columns[-1], 1)
+    ):  # R gives the row names no heading
         header = ["", *header[:-1]]
     notes = [note for note in table.notes if not note.startswith("no header")]
     table = dataclasses.replace(table, header=header, notes=notes, has_header=True)
@@ -174,7 +180,8 @@ def read_matrix(matrix: Matrix, options: Namespace) -> Selection:
     transposed = np.full((n, n), np.nan)
     for k, values in numbers.items():
         transposed[matrix.columns[k], matrix.rows] = values
-    transposed[np.isinf(transposed)] = np.nan
+    is_infinite = np.isinf(transposed)
+    transposed[is_infinite] = np.nan
     given = transposed.T
 
     def entry(first: int, second: int) -> str:
@@ -204,6 +211,17 @@ def read_matrix(matrix: Matrix, options: Namespace) -> Selection:
         raise ValueError(
             f"A distance must be the same both ways, but is {entry(first, second)} and "
             f"{entry(second, first)}. Correct one of them, or leave one triangle empty."
+        )
+    is_unknown = np.isnan(given) & np.isnan(given.T) & ~is_infinite & ~is_infinite.T & below
+    if options.absent is None and is_unknown.any():
+        first, second = (
+            shown(matrix.names[k]) if matrix.names else f"item {k + 1}"
+            for k in np.argwhere(is_unknown)[0]
+        )
+        raise ValueError(
+            f"The matrix has no value for {counted(int(is_unknown.sum()), 'pair')}, such as "
+            f"{second} and {first}. Fill the gaps in, or pass --absent with their distance, which "
+            f"may be inf."
         )
     upper = np.triu(np.where(np.isnan(given), given.T, given), 1)
     used = list(matrix.columns)

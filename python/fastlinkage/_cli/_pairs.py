@@ -68,6 +68,9 @@ def pair_columns(table: Table, columns: str | None, exclude: str | None) -> Colu
     rest = [k for k in every if k not in skipped] if len(every) - len(skipped) > 2 else list(every)
     if len(table.index) == 2:  # as pandas stacks a matrix
         rest = [*table.index, *(k for k in every if k not in table.index)]
+    texts = [k for k in rest if not is_numeric(table.columns[k])]
+    if len(texts) == 2 and shares_names(table, *texts):  # wherever they stand
+        rest = [*texts, *(k for k in rest if k not in texts)]
     if len(rest) < 3 or not (_has_names(table, rest[0]) and _has_names(table, rest[1])):
         return None
     first, second, *others = rest

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,19 @@ def has_vectors(cells: Cells, *, is_named: bool) -> bool:
     share = 1 if pa.types.is_integer(lists.type.value_type) else 0.5
     is_even = counts.max() >= share * counts.sum() and counts.argmax() >= least
     return bool(is_even or (is_named and counts.any()))
+
+
+def refuse_split_vectors(table: Table, columns: list[int]) -> None:
+    """A list without quotes is split like a row, and its brackets turn its two ends into text."""
+    cells = {k: text_at(table.columns[k], table.n_rows - 1) for k in columns if table.delimiter}
+    starts = [k for k, cell in cells.items() if re.search(r"\[\s*[-+]?\.?\d[-+\d.e]*$", cell)]
+    ends = [k for k, cell in cells.items() if re.match(r"[-+]?\.?\d[-+\d.e]*\s*\]", cell)]
+    if starts and ends and starts[0] < ends[-1]:
+        raise ValueError(
+            f"{table.entry(table.n_rows - 1, starts[0])} starts a list that is split over several "
+            f"columns. Put quotes around each list, or if the file is JSON Lines, remove the lines "
+            f"that are not JSON."
+        )
 
 
 def _has_records(cells: Cells) -> bool:
