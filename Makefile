@@ -75,8 +75,8 @@ docs: .venv/.group-docs
 	$(BIN)/mkdocs build --strict
 	@echo "Open site/index.html"
 
-pictures: build .venv/.group-demo
-	$(BIN)/python scripts/pictures.py
+pictures: build .venv/.group-test
+	$(BIN)/python -m scripts.pictures
 
 check-install: compilers .venv/.group-build
 	$(BIN)/python scripts/check_install.py

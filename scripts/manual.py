@@ -1,7 +1,7 @@
 """MkDocs hooks that make a site of the README, the pages in docs/ and the docstrings.
 
-Nothing here lists the pages or the functions. The pages follow the order in which the README last
-links to them, and those that it does not link to come after.
+Nothing here lists the pages or the functions. The menu follows the table under the README's heading
+"Manual", and the reference follows each module's `__all__`.
 """
 
 import re
@@ -31,7 +31,9 @@ def _reference_pages(config: MkDocsConfig) -> dict[str, str]:
             continue
         lines = [f"# {module.path}", module.docstring.value if module.docstring else ""]
         for name in map(str, module.exports or ()):
-            if not name.startswith("_") and module[name] not in inner:
+            if module[name].is_alias and module[name].target_path.startswith("scipy."):
+                lines.append(f"## {name}\n\nThis is SciPy's own `{module[name].target_path}`.")
+            elif not name.startswith("_") and module[name] not in inner:
                 path = _targets[path] = f"{module.path}.{name}"
                 _targets.setdefault(name, path)
                 lines.append(f"::: {path}")
@@ -39,12 +41,24 @@ def _reference_pages(config: MkDocsConfig) -> dict[str, str]:
     return pages
 
 
+def _menu(readme: str) -> list[dict[str, list[dict[str, str]]]]:
+    """A section for each line of the table, with the pages that the line links to."""
+    lines = re.findall(r"^\| (\w[^|]*) \| (\[.*) \|$", readme.partition("\n## Manual\n")[2], re.M)
+    link = re.compile(r"\[([^]]+)\]\(docs/([\w-]+\.md)\)")
+    return [
+        {section: [{_capitalized(title): page} for title, page in link.findall(links)]}
+        for section, links in lines
+    ]
+
+
+def _capitalized(title: str) -> str:
+    return title if title.startswith("k-") else title[0].upper() + title[1:]
+
+
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     readme = (_root(config) / "README.md").read_text(encoding="utf-8")
-    pages = [file.src_uri for file in files.documentation_pages()]
-    pages.sort(key=lambda page: (f"(docs/{page})" not in readme, readme.rfind(f"(docs/{page})")))
     reference = _reference_pages(config)
-    config.nav = [{"Overview": "index.md"}, {"Manual": pages}, {"Reference": list(reference)}]
+    config.nav = [{"Overview": "index.md"}, *_menu(readme), {"Functions": list(reference)}]
 
     for name, text in {"index.md": readme, **reference}.items():
         files.append(File.generated(config, name, content=text))

@@ -6,6 +6,7 @@ import inspect
 import pkgutil
 import re
 import runpy
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,13 @@ import pytest
 import fastlinkage as fl
 
 ROOT = Path(__file__).parents[1]
-FENCE = re.compile(r"^```(?:python|pycon)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# A comment above a block names the warning that it gives, and a text block below it is its output.
+FENCE = re.compile(
+    r"^(?:<!-- warns: (?P<warning>[^\n]*) -->\n)?"
+    r"```(?:python|pycon)\n(?P<code>.*?)^```"
+    r"(?:\n\n```text\n(?P<output>.*?)^```)?",
+    re.MULTILINE | re.DOTALL,
+)
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -55,16 +62,20 @@ def test_there_are_examples_to_run():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_blocks_of_a_page_run_in_order(page):
+def test_the_blocks_of_a_page_run_in_order(page, capsys):
     text = page.read_text(encoding="utf-8")
     namespace = {"__name__": "__main__"}
     for block in FENCE.finditer(text):
-        if block[1].startswith(">>>"):
-            assert_transcript_holds(block[1], page.name, namespace)
-        else:
-            # The padding makes a traceback point at the right line of the page.
-            padding = "\n" * text.count("\n", 0, block.start(1))
-            exec(compile(padding + block[1], str(page), "exec"), namespace)
+        with pytest.warns(match=block["warning"]) if block["warning"] else nullcontext():
+            if block["code"].startswith(">>>"):
+                assert_transcript_holds(block["code"], page.name, namespace)
+            else:
+                # The padding makes a traceback point at the right line of the page.
+                padding = "\n" * text.count("\n", 0, block.start("code"))
+                exec(compile(padding + block["code"], str(page), "exec"), namespace)
+        printed = capsys.readouterr().out
+        if block["output"] is not None:
+            assert printed.split() == block["output"].split()
 
 
 @pytest.mark.parametrize("name", DOCSTRINGS)

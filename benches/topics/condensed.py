@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from benches.inputs import blobs, condensed, matrix_bytes, noise, public
+from benches.inputs import blobs, condensed, glosses, matrix_bytes, noise, public
 from benches.linkages import CHAIN_METHODS, Check, fastcluster, ours, same_tree, sampled
 from benches.rows import Group, Input, Row, Target
 from tests.oracles.trees import METHODS
@@ -13,6 +13,7 @@ from tests.oracles.trees import METHODS
 CHAIN_ON_BLOBS = Group("condensed complete, average, weighted and Ward on blobs", speedup=6)
 CHAIN_ON_NOISE = Group("the same on 128-d noise", speedup=2)
 CHAIN_ON_LETTER = Group("the same on letter", speedup=1.5)
+ON_GLOSSES = Group("condensed glosses")
 # One copy, and the O(n) that any route needs beside it.
 ONE_COPY = 1.01
 IN_PLACE = 0.05
@@ -85,4 +86,7 @@ def rows() -> Iterator[Row]:
     for method in CHAIN_METHODS:
         yield _row(noise(10_000, 128), 10_000, method, 2, CHAIN_ON_NOISE)
         yield _row(letter, 20_000, method, 1.5, CHAIN_ON_LETTER, sampled(letter, method))
+    texts = glosses(10_000)
+    for method in METHODS:
+        yield _row(texts, 10_000, method, 1.5, ON_GLOSSES, sampled(texts, method))
     yield from _in_place_rows()

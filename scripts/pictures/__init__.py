@@ -1,0 +1,1 @@
+"""Draw the PNG files of docs/images again: `python -m scripts.pictures [NAME ...]`."""
