@@ -22,10 +22,8 @@ const BOX_COLUMNS: usize = 4;
 const LEAST_BOX_YIELD: usize = 3;
 /// Beyond this many columns, a round on the points costs more than the smaller matrix saves.
 const POINT_ROUND_COLUMNS: usize = 64;
-/// Up to this many rows the matrix of all of them is faster than two passes in integers, and up to
-/// this many columns the rounds on the points are.
+/// Up to this many rows the matrix of all of them is faster than two passes in integers.
 const FLOOR_ROWS: usize = 4000;
-const FLOOR_COLUMNS: usize = 8;
 /// Clouds win from this many rows, times the square of the number of columns.
 const CLOUD_ROWS: usize = 250;
 /// The matrix of all rows beats the search among centroids up to so many rows for each column, and
@@ -121,7 +119,7 @@ pub fn matrix_beats_centroids(method: Method, n: usize, columns: usize) -> bool 
 
 /// Whether to take the two passes of `on_floors`, given a Euclidean space.
 pub fn floors_pay(n: usize, columns: usize) -> bool {
-    n > FLOOR_ROWS && columns > FLOOR_COLUMNS
+    n > FLOOR_ROWS && columns > POINT_ROUND_COLUMNS
 }
 
 /// Whether a stage on the floors of so many clusters has merged enough to keep its list length.

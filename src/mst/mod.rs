@@ -18,6 +18,8 @@ use crate::runtime::{Context, Result};
 
 /// Up to this many rows, Prim is faster than finding the shortlists.
 const BORUVKA_ROWS: usize = 1000;
+/// Where a screen would have to be built, Prim is also faster up to this many rows and values.
+const UNSCREENED: (usize, usize) = (2500, 64_000);
 /// How to need less memory. It completes "Allow it, or …".
 pub const ADVICE: &str = "pass fewer rows or columns";
 
@@ -46,6 +48,9 @@ impl Algorithm {
     pub fn by_speed(data: &Data<'_>) -> [Self; 2] {
         let least_rows = match data {
             Data::Observations(..) if !is_searchable(data) => usize::MAX,
+            Data::Observations(table, _) if !Index::is_tree_for(table.columns) => {
+                UNSCREENED.0.min(UNSCREENED.1 / table.columns)
+            }
             _ => BORUVKA_ROWS,
         };
         // Only Prim's algorithm resolves ties as SciPy does.

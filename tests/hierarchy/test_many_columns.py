@@ -55,7 +55,7 @@ HARD_SHAPES += (shapes.tied, shapes.duplicates, shapes.near_duplicates)
 @pytest.mark.parametrize("shape", HARD_SHAPES)
 @pytest.mark.parametrize("method", ["single", "ward", "centroid"])
 def test_each_merge_joins_a_closest_pair(method, shape):
-    X = shape(1100, 40)
+    X = shape(1100, 64)
     with taking("screened_pairs"):
         Z = fl.linkage(X, method)
     assert_closest_merges(Z, X, method)
@@ -63,7 +63,7 @@ def test_each_merge_joins_a_closest_pair(method, shape):
 
 @pytest.mark.parametrize("shape", HARD_SHAPES)
 def test_complete_linkage_on_floors(shape):
-    X = shape(4200, 24)
+    X = shape(4200, 66)
     with taking("floors", "screened_pairs", without=["matrix_of_rows"]):
         Z = fl.linkage(X, "complete")
     assert_sampled_merges(Z, X, "complete", n_samples=8)
@@ -84,7 +84,7 @@ def test_complete_linkage_on_floors(shape):
     ],
 )
 def test_float32_rows_give_scipys_tree_without_a_copy(method, metric, shape, route):
-    X = shape(4100, 64).astype(np.float32)
+    X = shape(4100, 66).astype(np.float32)
     with taking(route, "narrow_rows"):
         Z = fl.linkage(X, method, metric)
     assert_same_tree(Z, hierarchy.linkage(X.astype(np.float64), method, metric), atol=1e-13)
@@ -92,7 +92,7 @@ def test_float32_rows_give_scipys_tree_without_a_copy(method, metric, shape, rou
 
 @pytest.mark.parametrize("method", ["single", "complete", *ON_CENTROIDS])
 def test_threads_and_the_input_type_change_no_bit(method):
-    X = shapes.tied(4100, 24)
+    X = shapes.tied(4100, 66)
     Z = fl.linkage(X, method, n_threads=1)
     with taking("narrow_rows"):
         np.testing.assert_array_equal(fl.linkage(X.astype(np.uint8), method, n_threads=3), Z)
@@ -100,7 +100,7 @@ def test_threads_and_the_input_type_change_no_bit(method):
 
 @pytest.mark.parametrize("method", ["single", "complete", *ON_CENTROIDS])
 def test_a_tight_budget_gives_the_same_tree(method):
-    X = embeddings(4100, 24).astype(np.float32)
+    X = embeddings(4100, 66).astype(np.float32)
     with taking(without=["screened_pairs", "floors_of_clusters"]):
         Z = fl.linkage(X, method, max_memory=least_budget(X, method))
     assert_same_tree(Z, fl.linkage(X, method), atol=1e-13)
@@ -116,5 +116,5 @@ def test_sampled_merges_at_full_size(method, metric):
 
 
 def test_the_cone_is_narrow():
-    X = narrow_cone(1100, 40)
+    X = narrow_cone(1100, 64)
     assert (X @ X.T).min() > 0.8

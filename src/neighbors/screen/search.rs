@@ -14,6 +14,8 @@ use crate::runtime::{Buffer, Context, Result};
 /// Threads share the search for a few queries in parts of about this many bytes of panels.
 const PART_BYTES: usize = 1 << 21;
 const MOST_PARTS: usize = 16;
+/// Fewer bytes than this are searched faster than they are shared out.
+const SHARED_BYTES: usize = 1 << 18;
 
 /// Some queries, and what the cells say about them.
 struct Search<'a> {
@@ -23,8 +25,8 @@ struct Search<'a> {
     squares: Buffer<f64>,
     /// Each query's nearest cell, which it visits first.
     homes: Vec<usize>,
-    /// The cells, the near ones first, so that the limits are tight by the time of the far ones.
-    order: Vec<usize>,
+    /// For each cell, the sum of the squared distances from its centre to the queries.
+    remoteness: Vec<f64>,
 }
 
 impl Screen {
@@ -39,7 +41,13 @@ impl Screen {
         let (search, mut batch) =
             (Search::new(self, queries)?, Batch::new(self.rounder, queries.len())?);
         search.visit_homes(ctx, &mut batch, collector)?;
-        search.visit(ctx, search.tiles(), false, &mut batch, collector)?;
+        search.visit(
+            ctx,
+            search.tiles_left(collector).into_iter(),
+            false,
+            &mut batch,
+            collector,
+        )?;
         Ok(batch.pairs)
     }
 
@@ -60,12 +68,20 @@ impl Screen {
             Candidates::of_queries(sites, queries, lists)?,
         );
         search.visit_homes(ctx, &mut batch, &mut candidates)?;
-        let found = ctx.for_work(bytes * queries.len()).map(parts, |part| {
+        let left = search.tiles_left(&candidates);
+        if left.iter().map(|tile| tile.bytes.len()).sum::<usize>() * queries.len() < SHARED_BYTES {
+            search.visit(ctx, left.into_iter(), false, &mut batch, &mut candidates)?;
+            candidates.measure_all();
+            return Ok(());
+        }
+        let found = ctx.map(parts, |part| {
             let mut lists: Vec<_> = (0..queries.len() * k)
                 .map(|at| Neighbor::nobody(candidates.limit(at / k)))
                 .collect();
             let mut own = Candidates::of_queries(sites, queries, &mut lists)?;
-            let tiles = search.tiles().filter(|tile| tile.bytes.start * parts / bytes == part);
+            // A tile always falls to the same part, and so stays in one thread's cache.
+            let tiles =
+                left.iter().copied().filter(|tile| tile.bytes.start * parts / bytes == part);
             search.visit(ctx, tiles, false, &mut batch.clone(), &mut own)?;
             Ok(own.into_offers())
         })?;
@@ -84,16 +100,31 @@ impl<'a> Search<'a> {
         let (cells, stride) = (&screen.cells, screen.cells.stride());
         let points: Vec<_> = queries.iter().map(|query| query.point).collect();
         let mut squares = cells.to_centers(&points)?;
-        let mut order: Vec<_> = (0..cells.count()).collect();
-        order.sort_by_cached_key(|&cell| {
-            squares[cell..].iter().step_by(stride).sum::<f64>().to_bits()
-        });
+        let mut remoteness = vec![0.0; stride];
+        for row in squares.chunks(stride) {
+            remoteness.iter_mut().zip(row).for_each(|(sum, square)| *sum += square);
+        }
         let homes = squares.chunks_mut(stride).map(|row| cells.bound(row)).collect();
-        Ok(Self { screen, queries, squares, homes, order })
+        Ok(Self { screen, queries, squares, homes, remoteness })
     }
 
-    fn tiles(&self) -> impl Iterator<Item = &'a Tile> {
-        self.order.iter().flat_map(|&cell| self.screen.tiles_of(cell))
+    /// Whether query `q` may find something in a tile.
+    #[inline]
+    fn wants(&self, q: usize, tile: &Tile, collector: &impl RangeCollector) -> bool {
+        let square = self.squares[q * self.screen.cells.stride() + tile.cell];
+        tile.may_hold(self.queries[q].traits(), square, collector.limit(q))
+    }
+
+    /// The tiles that some query wants away from its home. The near ones come
+    /// first, so that the limits are tight by the time of the others.
+    fn tiles_left(&self, collector: &impl RangeCollector) -> Vec<&'a Tile> {
+        let is_wanted = |tile: &&Tile| {
+            (0..self.queries.len())
+                .any(|q| self.homes[q] != tile.cell && self.wants(q, tile, collector))
+        };
+        let mut tiles: Vec<_> = self.screen.tiles.iter().filter(is_wanted).collect();
+        tiles.sort_by_cached_key(|tile| self.remoteness[tile.cell].to_bits());
+        tiles
     }
 
     fn visit_homes(
@@ -119,7 +150,7 @@ impl<'a> Search<'a> {
         batch: &mut Batch,
         collector: &mut impl RangeCollector,
     ) -> Result<()> {
-        let (queries, squares, stride) = (self.queries, &*self.squares, self.screen.cells.stride());
+        let queries = self.queries;
         let query = |q: usize| {
             let site = Site { id: NONE, rounded: Rounded::default(), traits: queries[q].traits() };
             (Point::Stored(queries[q].point), site)
@@ -128,9 +159,7 @@ impl<'a> Search<'a> {
         for tile in tiles {
             active.clear();
             active.extend((0..queries.len()).filter(|&q| {
-                let (square, limit) = (squares[q * stride + tile.cell], collector.limit(q));
-                (self.homes[q] == tile.cell) == at_home
-                    && tile.may_hold(queries[q].traits(), square, limit)
+                (self.homes[q] == tile.cell) == at_home && self.wants(q, tile, collector)
             }));
             if !active.is_empty() {
                 let encounter = batch.encounter(self.screen, tile, &active, query);

@@ -12,6 +12,7 @@ use crate::runtime::{Lanes, Simd, dispatch};
 
 /// At 784 columns the panels of a tile then take 200 kB, and stay in the second-level cache.
 pub const TILE_SITES: usize = 256;
+const RETESTED_MARKS: u32 = 8;
 
 pub struct Tile {
     pub cell: usize,
@@ -182,6 +183,10 @@ impl Tile {
                         {
                             let limit = others.offer_within(at, query.id, lower, upper);
                             reaches[at] = rounder.reach(limit);
+                        }
+                        // So many pass only under a loose limit, which has tightened meanwhile.
+                        if !BOTH && marks.count_ones() > RETESTED_MARKS {
+                            marks &= self.mark::<_, BOTH>(simd, test, &reaches, products, word);
                         }
                     }
                 }
