@@ -127,6 +127,12 @@ pub fn floors_prove_enough(merges: usize, clusters: usize) -> bool {
     merges > 0 && merges * 6 >= clusters
 }
 
+/// Whether hubs or ties have let a stage on so many clusters of n rows merge so little that their
+/// exact matrix is faster than going on with floors.
+pub fn floors_are_hopeless(merges: usize, clusters: usize, n: usize) -> bool {
+    merges * LEAST_YIELD < clusters && clusters * FEW_LEFT > n
+}
+
 /// Whether so many clusters of n rows are too many to go to their matrix yet.
 pub fn are_many_clusters(clusters: usize, n: usize) -> bool {
     clusters > FEW_CLUSTERS.min(n / 3).max(1)

@@ -69,6 +69,13 @@ def test_complete_linkage_on_floors(shape):
     assert_sampled_merges(Z, X, "complete", n_samples=8)
 
 
+def test_complete_linkage_around_hubs_ends_on_the_exact_matrix():
+    X = embeddings(4100, 66) * np.exp(2 * shapes.noise(4100, 1))
+    with taking("floors", "matrix_of_clusters", without=["floors_of_clusters"]):
+        Z = fl.linkage(X, "complete")
+    assert_same_tree(Z, hierarchy.linkage(X, "complete"), atol=1e-13)
+
+
 @pytest.mark.parametrize(
     ("method", "metric", "shape", "route"),
     [

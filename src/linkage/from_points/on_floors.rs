@@ -5,7 +5,8 @@
 //! on each stage reads its shortlists from the floors, merges what they prove, and contracts the
 //! floors. Only the keys at the front of a list are measured, by `sources/floors`.
 //!
-//! Among many ties, floors prove nothing. The rest is then linkage on the clusters' exact matrix.
+//! Among many ties, or around a few hubs, floors prove little. The rest is then linkage on the
+//! clusters' exact matrix.
 
 use super::matrices;
 use crate::distance::{Coordinates, pair_count};
@@ -114,7 +115,7 @@ impl Route<'_> {
             }
             self.record(job, &stage, &listing);
             let count = listing.slots.len();
-            if count == 1 || self.allowance == 0 || !self.add_level(listing, &stage.membership)? {
+            if count == 1 || self.gives_up(&stage) || !self.add_level(listing, &stage.membership)? {
                 return Ok(());
             }
             stage = loop {
@@ -124,12 +125,17 @@ impl Route<'_> {
                 }
                 self.ctx.reserve(need, ADVICE)?;
                 let stage = self.merge(job, self.floor_lists(k)?)?;
-                if rules::floors_prove_enough(stage.merges.len(), count) || self.allowance == 0 {
+                if rules::floors_prove_enough(stage.merges.len(), count) || self.gives_up(&stage) {
                     break stage;
                 }
                 k *= 4;
             };
         }
+    }
+
+    fn gives_up(&self, stage: &Stage) -> bool {
+        let (merges, items) = (stage.merges.len(), stage.masses.len());
+        self.allowance == 0 || rules::floors_are_hopeless(merges, items, self.points.count())
     }
 
     /// Makes the merges that these lists prove among the items of the last level.
