@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from fastlinkage._choose_k import ChooseKResult, choose_k
     from fastlinkage._density._dbscan import DBSCANResult, dbscan, k_distances
     from fastlinkage._density._hdbscan import HDBSCANResult, hdbscan
+    from fastlinkage._distance._graphs import knn_graph, radius_graph
     from fastlinkage._hierarchy._dendrogram import dendrogram
     from fastlinkage._hierarchy._divisive import DivisiveResult, divisive
     from fastlinkage._hierarchy._flat import fclusterdata
@@ -113,6 +114,7 @@ __all__ = [
     "kmeans",
     "kmedoids",
     "kmh",
+    "knn_graph",
     "latent_class",
     "leaders",
     "leaves_list",
@@ -128,6 +130,7 @@ __all__ = [
     "num_obs_linkage",
     "optimal_leaf_ordering",
     "pdist",
+    "radius_graph",
     "set_link_color_palette",
     "single",
     "squareform",
@@ -144,6 +147,7 @@ _MODULES = ("datasets", "distributed", "estimators", "metrics", "plot", "tendenc
 _NAMES_BY_MODULE = {
     "_batch": ("batch",),
     "_choose_k": ("ChooseKResult", "choose_k"),
+    "_distance._graphs": ("knn_graph", "radius_graph"),
     "_kmh._evidence": ("EvidenceAccumulationResult", "evidence_accumulation"),
     "_kmh._kmh": ("KMHResult", "kmh"),
     "_hierarchy._dendrogram": ("dendrogram",),

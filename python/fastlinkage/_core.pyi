@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from fastlinkage._arguments._arrays import Floats
 from fastlinkage._arguments._dissimilarities import Data
+from fastlinkage._arguments._graphs import Sparse
 from fastlinkage._arguments._metric_names import Metric
 from fastlinkage._mixture._em import Answers, Steps
 from fastlinkage._mixture._units import Gaussians, Units
@@ -44,6 +45,7 @@ def linkage(
     algorithm: str,
     weights: NDArray[np.float64] | None,
     in_float32: bool,
+    max_height: float = ...,
 ) -> tuple[NDArray[np.float64], bool]: ...
 def linkage_in_place(
     call: Call,
@@ -52,11 +54,48 @@ def linkage_in_place(
     method: str,
     algorithm: str,
     weights: NDArray[np.float64] | None,
+    max_height: float,
 ) -> tuple[NDArray[np.float64], bool]: ...
 def small_linkage(y: object, method: str) -> NDArray[np.float64] | None: ...
 def mst(
     call: Call, data: Data, algorithm: str
 ) -> tuple[NDArray[np.int64], NDArray[np.float64], bool]: ...
+
+# graph
+def knn_graph(
+    call: Call, data: Data, k: int
+) -> tuple[NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]: ...
+def radius_graph(
+    call: Call, data: Data, radius: float
+) -> tuple[NDArray[np.float64], NDArray[np.int32], NDArray[np.int64]]: ...
+def sparse_linkage(
+    call: Call,
+    matrix: Sparse,
+    absent: float,
+    method: str,
+    weights: NDArray[np.float64] | None,
+    max_height: float,
+) -> tuple[NDArray[np.float64], bool]: ...
+def sparse_mst(
+    call: Call, matrix: Sparse, absent: float
+) -> tuple[NDArray[np.int64], NDArray[np.float64], bool]: ...
+def sparse_dbscan(
+    call: Call,
+    matrix: Sparse,
+    eps: float,
+    min_samples: float,
+    weights: NDArray[np.float64] | None,
+    labels: NDArray[np.int64],
+    is_core: NDArray[np.bool_],
+) -> None: ...
+def connected_linkage(
+    call: Call,
+    data: Data,
+    connectivity: Sparse,
+    method: str,
+    weights: NDArray[np.float64] | None,
+    max_height: float,
+) -> tuple[tuple[NDArray[np.float64], bool] | None, int]: ...
 
 # tree
 def check_tree(

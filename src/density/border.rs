@@ -1,9 +1,9 @@
 //! The nearest core point within reach, for the fitted rows that are not core and for new ones.
 
-use super::search::{Search, Want};
 use super::{reach, reserve, rows_in};
 use crate::distance::{Arithmetic, Metric, Space, Table};
 use crate::neighbors::NONE;
+use crate::neighbors::search::{Search, Want};
 use crate::runtime::{Context, Result, filled, sort_by_key, with_capacity};
 
 /// The nearest core point so far. Among equally near ones it is the first in the order of their

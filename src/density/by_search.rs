@@ -4,10 +4,10 @@
 //! A border point narrows its search to its nearest core point.
 
 use super::components::Components;
-use super::search::{STOP, Search, Want};
 use super::{Density, border, rows_in};
 use crate::distance::Space;
 use crate::neighbors::NONE;
+use crate::neighbors::search::{STOP, Search, Want};
 use crate::runtime::{Context, Result, filled, with_capacity};
 
 /// Marks the core points, and gives the points of each cluster some number below n.

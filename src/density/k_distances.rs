@@ -1,10 +1,10 @@
 //! For each row, the least `eps` at which it is a core point.
 
-use super::nearest::for_each_nearest;
-use super::search::{Search, Want};
 use super::{reserve, rows_in};
 use crate::distance::{Arithmetic, Data};
 use crate::neighbors::bound;
+use crate::neighbors::nearest::for_each_nearest;
+use crate::neighbors::search::{Search, Want};
 use crate::runtime::{Context, Result, filled, sort_by_key};
 
 /// The distance from each row to its k-th nearest other row, in ascending order. k < n.

@@ -4,22 +4,22 @@
 //! everything else. Both decide every pair by the same arithmetic, so they give the same labels.
 
 mod border;
+mod by_graph;
 mod by_grid;
 mod by_search;
 mod components;
 mod grid;
 pub mod hdbscan;
 mod k_distances;
-mod nearest;
-mod search;
 
 pub use border::predict;
+pub use by_graph::sparse_dbscan;
 pub use k_distances::k_distances;
 
 use crate::distance::{Arithmetic, Data, Space};
 use crate::neighbors::NONE;
-use crate::runtime::{Context, Error, Result, filled, with_capacity};
-use search::Search;
+use crate::neighbors::search::{self, Search, rows_in};
+use crate::runtime::{Context, Error, Result, filled};
 
 /// A sum of weights reaches `min_samples` if only rounding, and so the order of rows, is in the way.
 const WEIGHT_SLACK: f64 = 1e-12;
@@ -59,8 +59,13 @@ pub fn dbscan(
     if !by_grid::cluster(ctx, &space, (reach, density), labels, is_core)? {
         by_search::cluster(ctx, &space, (reach, density), labels, is_core)?;
     }
-    let (mut numbers, mut count) = (filled(n, NONE)?, 0);
-    for (&set, _) in labels.iter().zip(&*is_core).filter(|(_, is_core)| **is_core) {
+    number_clusters(labels, is_core)
+}
+
+/// Turns labels that name any row of a cluster into numbers, in the order of the first core rows.
+fn number_clusters(labels: &mut [i64], is_core: &[bool]) -> Result<()> {
+    let (mut numbers, mut count) = (filled(labels.len(), NONE)?, 0);
+    for (&set, _) in labels.iter().zip(is_core).filter(|(_, is_core)| **is_core) {
         if numbers[set as usize] == NONE {
             (numbers[set as usize], count) = (count, count + 1);
         }
@@ -76,12 +81,6 @@ fn reserve(ctx: Context<'_>, n: usize, width: usize) -> Result<()> {
     ctx.reserve(need, "pass fewer rows or columns")
 }
 
-fn rows_in(range: std::ops::Range<usize>) -> Result<Vec<u32>> {
-    let mut rows = with_capacity(range.len())?;
-    rows.extend(range.map(|row| row as u32));
-    Ok(rows)
-}
-
 /// The greatest key whose distance, rounded as `pdist` rounds it, is at most `eps`.
 fn reach(space: &Space<'_, f64>, eps: f64) -> Result<f64> {
     if space.exponent() > 0 && eps < space.to_caller(LEAST_RESOLVED) {
@@ -90,14 +89,5 @@ fn reach(space: &Space<'_, f64>, eps: f64) -> Result<f64> {
              that hold a huge placeholder, or raise eps."
         )));
     }
-    let (mut within, mut beyond) = (0, f64::INFINITY.to_bits());
-    while beyond - within > 1 {
-        let middle = u64::midpoint(within, beyond);
-        if space.to_caller(space.distance_of(f64::from_bits(middle))) <= eps {
-            within = middle;
-        } else {
-            beyond = middle;
-        }
-    }
-    Ok(f64::from_bits(within))
+    Ok(search::greatest_key_within(space, eps, space.exponent()))
 }

@@ -7,20 +7,11 @@ use super::PANEL;
 use super::counts::Counts;
 use super::edits::Strings;
 use super::gower::Gower;
+use super::lookup::Lookup;
 use super::sparse::SparseKernel;
 use super::sphere::Places;
 use super::tile::{Squares, TILE_ROWS, Term, Tile, absolute_distances, squared_distances};
 use crate::runtime::{Lanes, Real, Simd, dispatch};
-
-/// Distances between items that are not rows of numbers. Each is prepared as a row that holds only
-/// its index, so it can be packed, moved and searched like any point.
-pub trait Lookup: Sync {
-    fn count(&self) -> usize;
-    /// Writes the distance to each of the items `to`, in a row for each of the items `from`.
-    fn distances(&self, from: &[u32], to: &[u32], out: &mut [f64]);
-    /// Operations for one pair, roughly.
-    fn cost(&self) -> usize;
-}
 
 /// The vectors hold a weight for each column.
 #[derive(Clone)]

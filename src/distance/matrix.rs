@@ -12,7 +12,7 @@ use crate::runtime::{
 
 /// Asymmetry and a diagonal are rounding up to this share of the largest entry. It is wide because
 /// matrices are printed with few digits, and because a root turns an error of 1e-8 into 1e-4.
-const FORGIVEN_ASYMMETRY: f64 = 0.01;
+pub const FORGIVEN_ASYMMETRY: f64 = 0.01;
 /// Negative entries are rounding, and read as zero, if none is beyond this share of the largest.
 const FORGIVEN_NEGATIVE: f64 = 1e-4;
 const TASK_ROWS: usize = 64;
@@ -84,7 +84,7 @@ impl Extremes {
     }
 
     /// Whether every entry was finite, and negative by rounding at most.
-    fn are_distances(self) -> bool {
+    pub fn are_distances(self) -> bool {
         self.least > f64::NEG_INFINITY && self.least >= -FORGIVEN_NEGATIVE * self.greatest
     }
 }

@@ -13,6 +13,7 @@ mod formula;
 mod frame;
 mod gaps;
 mod gower;
+mod lookup;
 mod matrix;
 mod metric;
 mod narrow;
@@ -35,10 +36,12 @@ pub use along::{squared_distances_from, squared_distances_to_rows};
 pub use coordinates::Coordinates;
 pub use data::Data;
 pub use edits::Text;
-pub use formula::Lookup;
 pub use frame::Frame;
 pub use gower::Scales;
-pub use matrix::{Extended, Extremes, Matrix, pair_count, row_start, split_rows};
+pub use lookup::Lookup;
+pub use matrix::{
+    Extended, Extremes, FORGIVEN_ASYMMETRY, Matrix, pair_count, row_start, split_rows,
+};
 pub use metric::{Metric, MetricKind};
 pub use narrow::NarrowRows;
 pub use pairwise::{cdist, fill_condensed, nearest_rows, pdist, sweep_condensed};

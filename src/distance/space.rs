@@ -9,7 +9,8 @@ use std::sync::Arc;
 
 use super::counts::Coefficient;
 use super::finish::Finish;
-use super::formula::{Formula, Lookup};
+use super::formula::Formula;
+use super::lookup::Lookup;
 use super::sparse::{BLOCK_ROWS, SparseKernel};
 use super::tile::{TILE_ROWS, Tile};
 use super::{PANEL, Panels};

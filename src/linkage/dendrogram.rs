@@ -3,9 +3,31 @@
 use crate::mst::{Edge, Edges, Forest};
 use crate::runtime::{Context, Result, filled, prefetch, times_power_of_two, with_capacity};
 
+pub struct Linkage {
+    /// SciPy's linkage matrix, row by row.
+    pub matrix: Vec<f64>,
+    /// Whether `f64` could hold every height.
+    pub in_range: bool,
+}
+
+impl Linkage {
+    /// The tree of n rows that stops at the first of these merges above `max_height`, which is in
+    /// the caller's units. It joins what is left at infinite height.
+    pub fn new(ctx: Context<'_>, mut merges: Edges, n: usize, max_height: f64) -> Result<Self> {
+        let is_above =
+            |merge: &Edge| times_power_of_two(merge.length, merges.exponent) > max_height;
+        if let Some(first) = merges.edges.iter().position(is_above) {
+            merges.edges.truncate(first);
+        }
+        merges.join_rest(n, f64::INFINITY)?;
+        Ok(Self { matrix: dendrogram(ctx, &merges)?, in_range: merges.are_in_range() })
+    }
+}
+
 /// The merges of all stages of a route, between rows of the input.
 pub struct History {
     pub merges: Edges,
+    input_rows: usize,
     /// For each slot of the current stage, a row in its cluster.
     rows: Vec<u32>,
     /// The current stage's distances are in units of two to this power of the history's.
@@ -23,6 +45,7 @@ impl History {
         rows.extend(0..n as u32);
         Ok(Self {
             merges: Edges { edges: with_capacity(n)?, exponent: 0 },
+            input_rows: n,
             rows,
             stage_exponent: 0,
         })
@@ -54,7 +77,7 @@ impl History {
     /// Lifts each merge to the heights of those below it, which rounding may have put above it.
     /// Sorting could otherwise tear the tree apart.
     pub fn make_monotone(&mut self) -> Result<()> {
-        let mut heights = filled(self.merges.edges.len() + 1, 0f64)?;
+        let mut heights = filled(self.input_rows, f64::NEG_INFINITY)?;
         for Edge { a, b, length } in &mut self.merges.edges {
             *length = length.max(heights[*a as usize]).max(heights[*b as usize]);
             heights[*b as usize] = *length;
@@ -97,7 +120,7 @@ pub fn dendrogram(ctx: Context<'_>, merges: &Edges) -> Result<Vec<f64>> {
         forest.attach(small, large);
         clusters[large as usize] =
             Node { number: (n + step) as u64, size: first.size + second.size };
-        let height = times_power_of_two(merge.length.abs(), merges.exponent);
+        let height = times_power_of_two(merge.length + 0.0, merges.exponent);
         matrix.extend([
             first.number.min(second.number) as f64,
             first.number.max(second.number) as f64,

@@ -18,6 +18,9 @@
 //! | `Points` | complete, average and weighted, in few columns or on a small budget | `from_points/on_points` | n, and the budget |
 //! | `DistinctMatrix` | whatever is faster on the matrix of all rows: average and weighted linkage in many columns, and few wide rows | `from_points/matrices` | n² |
 //!
+//! Sparse distances and a connectivity each have one route, in `from_graph`. A call with a
+//! `max_height` tries that too, on the pairs within the height, before it takes a route above.
+//!
 //! # Glossary
 //!
 //! - An **item** is what a stage starts with: a row of the input, or a cluster of the stage before.
@@ -40,6 +43,7 @@
 //! - A **pass** reads every pair once. A **round** finds shortlists and makes the merges that they
 //!   prove. A **stage** is a run of merges during which the slots keep their numbers.
 //! - A **contraction** turns the matrix of some items into the smaller one of their clusters.
+//! - A **link** is an edge of a graph between two clusters, and a **hub** is a cluster with very many.
 //! - An **island** is a component of the graph of the shortlists, and a **box** is a run of slots in
 //!   the order of the k-d tree. Each can merge on a thread of its own.
 //!
@@ -59,6 +63,7 @@ pub(crate) mod algorithms;
 mod conversion;
 pub(crate) mod dendrogram;
 mod duplicates;
+mod from_graph;
 mod from_matrix;
 mod from_points;
 mod job;
@@ -72,9 +77,11 @@ mod run;
 mod sources;
 pub(crate) mod stores;
 
-pub use dendrogram::dendrogram;
+pub use dendrogram::{Linkage, dendrogram};
+pub use from_graph::connectivity::connected_linkage;
+pub use from_graph::sparse::SparseDistances;
 pub use method::Method;
 pub use pairing::Request;
 pub use plan::Options;
 pub use rules::is_instant;
-pub use run::{Input, Linkage, linkage};
+pub use run::{Input, linkage};

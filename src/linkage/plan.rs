@@ -4,6 +4,7 @@
 //! The thresholds, and the choices that must wait for the data, are in `rules`.
 
 use super::dendrogram::{History, dendrogram_bytes};
+use super::from_graph::within_height::{self, HeightPlan};
 use super::from_matrix::{self, matrix_bytes};
 use super::from_points::{on_centroids, on_clouds, on_floors, on_points};
 use super::method::Method;
@@ -12,12 +13,15 @@ use super::rules;
 use super::stores::small_square;
 use crate::distance::{Coordinates, Data, MetricKind, SCIPY_ROWS, Space};
 use crate::mst;
+use crate::neighbors::Index;
 
 #[derive(Clone, Copy)]
 pub struct Options<'a> {
     pub request: Request,
     /// Positive and finite.
     pub weights: Option<&'a [f64]>,
+    /// No merge is made above it. It may be infinite.
+    pub max_height: f64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,6 +98,40 @@ pub fn plan<T>(
     plans.clone().find(fits_whole).or_else(leanest).expect("every input has a route")
 }
 
+/// A route to try before that of the whole tree: on the graph of the pairs within `max_height`. It
+/// gives up if those turn out to be many.
+pub fn plan_within_height(
+    data: &Data<'_>,
+    options: Options<'_>,
+    fits: impl Fn(u64) -> bool,
+) -> Option<HeightPlan> {
+    // Reading a given matrix takes about as long as its whole tree.
+    let (Request::Auto(method), Data::Observations(table, metric)) = (options.request, data) else {
+        return None;
+    };
+    if options.max_height == f64::INFINITY || table.rows <= SCIPY_ROWS {
+        return None;
+    }
+    let (n, has_centroids) = (table.rows, has_centroids(method, metric.kind));
+    // With a k-d tree, these make the whole tree as fast as they could find the pairs.
+    let is_indexed = has_centroids || (method == Method::Single && mst::is_searchable(data));
+    let is_whole_quick = is_indexed && Index::is_tree_for(table.columns);
+    let bytes = within_height::bytes(n, data.width()) + History::bytes(n) + dendrogram_bytes(n);
+    let plan = HeightPlan {
+        method: method.reducible()?,
+        max_height: options.max_height,
+        has_centroids,
+        bytes,
+    };
+    (!is_whole_quick && fits(bytes)).then_some(plan)
+}
+
+/// Whether the key between two clusters is a formula of their centroids and spreads.
+fn has_centroids(method: Method, metric: MetricKind) -> bool {
+    let is_mean = matches!(method, Method::Average | Method::Weighted);
+    method.is_geometric() || (is_mean && metric.is_quadratic())
+}
+
 /// The routes that could serve, the fastest first.
 fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
     use mst::Algorithm::Prim;
@@ -118,8 +156,7 @@ fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
     let Data::Observations(table, metric) = data else {
         return [matrix, Some(Route::Matrix(in_place)), None];
     };
-    let is_mean = matches!(method, Method::Average | Method::Weighted);
-    let has_centroids = method.is_geometric() || (is_mean && metric.kind.is_quadratic());
+    let has_centroids = has_centroids(method, metric.kind);
     let point_rounds_pay = rules::point_rounds_pay(on_lists, is_norm(data), table.columns);
     let (centroids, points) = (Some(Route::Centroids(on_lists)), Some(Route::Points(on_lists)));
     let distinct = Some(Route::DistinctMatrix(on_lists));

@@ -33,6 +33,12 @@ const PRODUCT_ROWS: (usize, usize) = (7, 5000);
 const GREEDY_PRODUCT_ROWS: (usize, usize) = (16, 8000);
 /// With this few clusters, finishing on their matrix costs little beside filling it.
 const FEW_CLUSTERS: usize = 4000;
+/// A linked pair costs about as much as this many pairs do in the whole tree.
+const PAIRS_PER_LINK: usize = 128;
+/// A round on a graph must merge one cluster in this many to be cheaper than the chain.
+const LEAST_GRAPH_YIELD: usize = 24;
+/// So many rounds may fall short of that, since a hub often stops being one after a few merges.
+const MOST_POOR_ROUNDS: usize = 12;
 
 /// Whether a call on so many rows and values takes about a millisecond and a megabyte at most, so
 /// that nothing needs to watch its time or its memory.
@@ -140,4 +146,17 @@ pub fn are_many_clusters(clusters: usize, n: usize) -> bool {
 
 pub fn another_point_round_pays(merges: usize, left: usize) -> bool {
     merges * 3 >= left
+}
+
+/// With more pairs than this within `max_height`, the whole tree of n rows is quicker.
+pub fn most_pairs_within_height(n: usize) -> usize {
+    pair_count(n) / PAIRS_PER_LINK
+}
+
+pub fn is_poor_graph_round(merges: usize, left: usize) -> bool {
+    merges * LEAST_GRAPH_YIELD < left
+}
+
+pub fn another_graph_round_pays(poor_rounds: usize) -> bool {
+    poor_rounds < MOST_POOR_ROUNDS
 }

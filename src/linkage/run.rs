@@ -1,24 +1,21 @@
 //! Carries a plan out: reserves its memory, runs its route, and turns the merges into a dendrogram.
 
 use super::conversion::Conversion;
-use super::dendrogram::{History, dendrogram};
+use super::dendrogram::{History, Linkage};
 use super::duplicates::collapse;
+use super::from_graph::within_height;
 use super::from_matrix::{self, distances::Distances};
 use super::from_points::{matrices, on_centroids, on_clouds, on_floors, on_points};
-use super::job::Job;
+use super::job::{Job, masses};
 use super::method::Method;
 use super::pairing::Algorithm;
-use super::plan::{Options, Plan, Route, plan};
+use super::plan::{Options, Plan, Route, plan, plan_within_height};
 use super::stores::small_square;
 use crate::distance::{Arithmetic, Coordinates, Data, Matrix, Space, pair_count};
 use crate::mst::{self, Edge, Edges};
-use crate::runtime::{
-    Buffer, Context, Error, Real, Result, binary_exponent, filled, times_power_of_two,
-};
+use crate::runtime::{Buffer, Context, Real, Result};
 
 const MATRIX_ADVICE: &str = "pass preserve_input=False with a condensed vector of the working dtype, or pass the observations, which need no matrix";
-/// The widest ratio of two weights: beyond it `f32` could not hold the masses and their products.
-const WEIGHT_RATIO: f64 = 1e18;
 
 #[allow(clippy::large_enum_variant)] // there is one for each call
 pub enum Input<'a, T> {
@@ -36,19 +33,46 @@ impl<T: Real> Input<'_, T> {
     }
 }
 
-pub struct Linkage {
-    /// SciPy's linkage matrix, row by row.
-    pub matrix: Vec<f64>,
-    /// Whether `f64` could hold every height.
-    pub in_range: bool,
-}
-
 /// Matrices are stored as `T`. Everything else is computed in `f64`.
 pub fn linkage<T: Real>(
     ctx: Context<'_>,
     input: Input<'_, T>,
     options: Options<'_>,
 ) -> Result<Linkage> {
+    let n = input.data().rows();
+    let mut merges = match below_height(ctx, &input.data(), options)? {
+        Some(merges) => merges,
+        None => whole_tree(ctx, input, options)?,
+    };
+    if options.request.method().is_reducible() {
+        merges.sort(ctx)?;
+    }
+    Linkage::new(ctx, merges, n, options.max_height)
+}
+
+/// The merges up to `max_height`, if the pairs within it are few enough for a route of their own.
+fn below_height(ctx: Context<'_>, data: &Data<'_>, options: Options<'_>) -> Result<Option<Edges>> {
+    let Some(plan) = plan_within_height(data, options, |need| ctx.fits(need)) else {
+        return Ok(None);
+    };
+    ctx.reserve(plan.bytes, mst::ADVICE)?;
+    ctx.note("within_height");
+    let mut is_done = true;
+    let merger =
+        Merger { ctx, planned_bytes: plan.bytes, repeats_scipy: false, options, rows: data.rows() };
+    let merges =
+        merger.merges_of_distinct(Algorithm::MutualPairs(plan.method), data, |job, space| {
+            is_done = within_height::merge_all(ctx, job, space, plan)?;
+            Ok(())
+        })?;
+    Ok(is_done.then_some(merges))
+}
+
+fn whole_tree<T: Real>(
+    ctx: Context<'_>,
+    input: Input<'_, T>,
+    options: Options<'_>,
+) -> Result<Edges> {
     let may_overwrite = matches!(input, Input::Scratch(..));
     let plan = plan::<T>(&input.data(), may_overwrite, options, |need| ctx.fits(need));
     let copies =
@@ -57,11 +81,7 @@ pub fn linkage<T: Real>(
     for name in plan.route.names() {
         ctx.note(name);
     }
-    let mut merges = follow(ctx, plan, input, options)?;
-    if options.request.method().is_reducible() {
-        merges.sort(ctx)?;
-    }
-    Ok(Linkage { matrix: dendrogram(ctx, &merges)?, in_range: merges.are_in_range() })
+    follow(ctx, plan, input, options)
 }
 
 fn follow<T: Real>(
@@ -70,7 +90,13 @@ fn follow<T: Real>(
     input: Input<'_, T>,
     options: Options<'_>,
 ) -> Result<Edges> {
-    let call = Merger { ctx, plan, options, rows: input.data().rows() };
+    let call = Merger {
+        ctx,
+        planned_bytes: plan.bytes,
+        repeats_scipy: plan.repeats_scipy(options),
+        options,
+        rows: input.data().rows(),
+    };
     match plan.route {
         Route::SpanningTree(algorithm) => {
             let mut tree = algorithm.run(ctx, &input.data())?;
@@ -122,7 +148,8 @@ fn follow<T: Real>(
 #[derive(Clone, Copy)]
 struct Merger<'a> {
     ctx: Context<'a>,
-    plan: Plan,
+    planned_bytes: u64,
+    repeats_scipy: bool,
     options: Options<'a>,
     rows: usize,
 }
@@ -135,11 +162,11 @@ impl Merger<'_> {
     ) -> Result<Edges> {
         let (masses, mass_exponent) = masses(self.options.weights, self.rows)?;
         let mut history = History::new(self.rows)?;
-        route(Job { algorithm, masses, history: &mut history })?;
         if algorithm.method() == Method::Ward {
-            history.merges.exponent += mass_exponent / 2;
+            history.enlarge_unit(mass_exponent / 2);
         }
-        if algorithm.method().is_reducible() && !self.plan.repeats_scipy(self.options) {
+        route(Job { algorithm, masses, history: &mut history })?;
+        if algorithm.method().is_reducible() && !self.repeats_scipy {
             history.make_monotone()?;
         }
         Ok(history.merges)
@@ -154,7 +181,7 @@ impl Merger<'_> {
     ) -> Result<Edges> {
         self.merges(algorithm, |mut job| {
             let mut space = data.space(self.ctx, Arithmetic::Fastest)?;
-            job.history.merges.exponent = space.exponent();
+            job.history.enlarge_unit(space.exponent());
             collapse(self.ctx, &mut space, &mut job)?;
             if job.masses.len() > 1 { route(job, &mut space) } else { Ok(()) }
         })
@@ -168,8 +195,8 @@ impl Merger<'_> {
         route: impl FnOnce(Job<'_>, &mut Coordinates<'_>) -> Result<()>,
     ) -> Result<Edges> {
         self.merges(algorithm, |mut job| {
-            let mut points = Coordinates::new(self.ctx, data, self.plan.bytes, 1)?;
-            job.history.merges.exponent = points.exponent();
+            let mut points = Coordinates::new(self.ctx, data, self.planned_bytes, 1)?;
+            job.history.enlarge_unit(points.exponent());
             collapse(self.ctx, &mut points, &mut job)?;
             if job.masses.len() > 1 { route(job, &mut points) } else { Ok(()) }
         })
@@ -188,7 +215,7 @@ fn on_whole_matrix<T: Real>(ctx: Context<'_>, job: Job<'_>, input: Input<'_, T>)
         }
         Input::Data(data) => {
             let space = data.space(ctx, Arithmetic::for_rows(data.rows()))?;
-            job.history.merges.exponent = space.exponent();
+            job.history.enlarge_unit(space.exponent());
             matrices::of_rows::<T>(ctx, &space)?.merge_all(ctx, job)
         }
     }
@@ -217,20 +244,4 @@ fn join_as_scipy(edges: &mut [Edge]) {
     for step in 1..edges.len() {
         edges[step].a = edges[step - 1].b;
     }
-}
-
-/// The weights over an even power of two that brings the largest near 1, and that power.
-fn masses(weights: Option<&[f64]>, n: usize) -> Result<(Vec<f64>, i32)> {
-    let Some(weights) = weights else { return Ok((filled(n, 1.0)?, 0)) };
-    let largest = weights.iter().fold(0.0, |largest: f64, &weight| largest.max(weight));
-    if let Some(row) = weights.iter().position(|weight| weight * WEIGHT_RATIO < largest) {
-        return Err(Error::Invalid(format!(
-            "sample_weight has {:e} at position {row}, which is less than {:e} of its largest \
-             value. Drop that row, or raise its weight.",
-            weights[row],
-            1.0 / WEIGHT_RATIO
-        )));
-    }
-    let exponent = binary_exponent(largest) & !1;
-    Ok((weights.iter().map(|&weight| times_power_of_two(weight, -exponent)).collect(), exponent))
 }

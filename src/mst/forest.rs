@@ -1,6 +1,6 @@
 //! Disjoint sets. The caller chooses which root survives, and paths are halved as they are walked.
 
-use crate::runtime::{Result, prefetch, with_capacity};
+use crate::runtime::{Result, filled, prefetch, with_capacity};
 
 pub struct Forest {
     parents: Vec<u32>,
@@ -44,6 +44,29 @@ impl Forest {
     #[inline]
     pub fn parent(&self, item: u32) -> u32 {
         self.parents[item as usize]
+    }
+
+    /// Puts two items into one set, whose root is the lower of their roots.
+    #[inline]
+    pub fn join(&mut self, a: u32, b: u32) {
+        let (a, b) = (self.root(a), self.root(b));
+        self.attach(a.max(b), a.min(b));
+    }
+
+    /// The number of each item's set, and the items of each set, all in ascending order. The sets
+    /// must have been made by `join`.
+    pub fn into_sets(mut self) -> Result<(Vec<u32>, Vec<Vec<u32>>)> {
+        let (mut labels, mut sets) = (filled(self.parents.len(), 0)?, Vec::new());
+        for item in 0..labels.len() {
+            let root = self.root(item as u32) as usize;
+            if root == item {
+                labels[item] = sets.len() as u32;
+                sets.push(Vec::new());
+            }
+            labels[item] = labels[root];
+            sets[labels[item] as usize].push(item as u32);
+        }
+        Ok((labels, sets))
     }
 
     /// Puts the set of one root into that of another.

@@ -3,9 +3,12 @@
 
 mod all_pairs;
 mod collector;
+pub mod graph;
 mod index;
 mod kd_tree;
+pub mod nearest;
 mod screen;
+pub mod search;
 mod shortlist;
 mod sites;
 mod tournament;

@@ -4,6 +4,7 @@ import inspect
 import threading
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import squareform
 
 import fastlinkage as fl
@@ -38,12 +39,19 @@ class Scene:
     def square(self):
         return arrays.in_any_dtype(self.rng, squareform(arrays.distances(self.rng, self.n)))
 
+    def graph(self):
+        """Some of the distances, each in one direction."""
+        is_known = self.rng.random((self.n, self.n)) < self.one_of(0, 0.1, 0.5, 1)
+        pairs = np.nonzero(np.triu(is_known, 1))
+        square = squareform(arrays.distances(self.rng, self.n))
+        return sparse.coo_array((square[pairs], pairs), shape=square.shape)
+
     def data(self, n=None):
         """What the metric measures."""
         if self.metric == "levenshtein":
             return arrays.strings(self.rng, n or self.n)
         if self.metric == "precomputed":
-            return self.one_of(self.condensed, self.square)()
+            return self.one_of(self.condensed, self.square, self.square, self.graph)()
         return self.table(n)
 
     def metric_arguments(self):
@@ -97,7 +105,7 @@ BY_NAME = {
     **dict.fromkeys(["n_init", "n_runs", "n_samples", "n_threads", "n_jobs"], (1, 2, 3)),
     **dict.fromkeys(["client", "result", "column_linkage"], (None,)),
     **dict.fromkeys(["max_points", "max_cells", "max_leaves", "sample_size"], (None, 3, 8, 30)),
-    **dict.fromkeys(["out", "extraarg", "memory", "connectivity", "metric_params"], (None,)),
+    **dict.fromkeys(["out", "extraarg", "memory", "metric_params"], (None,)),
     **dict.fromkeys(["verbose_interval", "leaf_size"], (10,)),
     **dict.fromkeys(["covariances_init", "precisions_init"], Scene.covariances),
     "y": lambda s: s.condensed() if s.rng.random() < 0.3 else s.data(),
@@ -107,6 +115,7 @@ BY_NAME = {
     "row_labels": lambda s: arrays.strings(s.rng, s.n),
     "column_labels": lambda s: arrays.strings(s.rng, s.d),
     "R": lambda s: np.abs(arrays.table(s.rng, s.n, 4)[1:]),
+    "absent": [np.inf, np.inf, LARGEST, 3],
     "algorithm": ["auto"],
     "alpha": [0.2, 0.5, 0.99],
     "alternative": ["clustered", "regular", "two-sided"],
@@ -114,6 +123,7 @@ BY_NAME = {
     "cancel": lambda s: threading.Event(),
     "cmap": ["magma"],
     "compute_full_tree": ["auto", True],
+    "connectivity": lambda s: s.one_of(None, s.graph(), s.graph().toarray()),
     "covariance_type": lambda s: s.covariance_type,
     "criterion": ["inconsistent", "distance", "maxclust", "monocrit", "maxclust_monocrit"],
     "d": lambda s: s.d,
@@ -124,7 +134,9 @@ BY_NAME = {
     "function": lambda s: s.one_of(fl.linkage, fl.mst),
     "init": lambda s: s.one_of("auto", "k-means++", "random", s.table(s.k)),
     "init_params": ["kmeans", "k-means++", "random", "random_from_data"],
+    "k": lambda s: s.k,
     "k_values": lambda s: s.one_of([1], [s.k], range(1, min(s.n, 4) + 1), {1, s.k, s.n}),
+    "max_height": [None, 0, np.inf, *_LENGTHS],
     "max_iter": [1, 2, 20],
     "max_memory": [1, 2000, 20_000, "100MB"],
     "mean_size": [TINIEST, 0.5, 5, 1e300],

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 import fastlinkage as fl
 from tests.fuzz import arrays
@@ -26,6 +27,10 @@ class Entry(NamedTuple):
 
 def _always(arguments):
     return True
+
+
+def _may_stop_early(arguments):
+    return "max_height" in arguments or sparse.issparse(arguments["y"])
 
 
 def _has_undefined_pairs(arguments):
@@ -64,6 +69,12 @@ def _distances(result, scene, arguments):
     n = scene.n
     assert result.shape == ((n, len(arguments["XB"])) if "XB" in arguments else (n * (n - 1) // 2,))
     assert not (result < 0).any() or arguments["metric"] == "dice"  # as SciPy's, beyond 0 and 1
+
+
+def _graph(graph, scene, arguments):
+    assert graph.shape == (scene.n, scene.n)
+    within(graph.data, 0, arguments.get("radius", np.inf))
+    assert "k" not in arguments or (np.diff(graph.indptr) == arguments["k"]).all()
 
 
 def _partition(result, scene, arguments):
@@ -175,9 +186,11 @@ _PROCESSES = ["uniform", "neyman_scott", "sequential_inhibition"]
 
 ENTRIES = {
     **dict.fromkeys(METHODS, Entry(_tree)),
-    "linkage": Entry(_tree, {"method": METHODS, "algorithm": _ALGORITHMS}),
+    "linkage": Entry(_tree, {"method": METHODS, "algorithm": _ALGORITHMS}, _may_stop_early),
     "linkage_vector": Entry(_tree, {"method": METHODS}),
-    "mst": Entry(_spanning_tree, {"algorithm": ["auto", "prim", "boruvka"]}),
+    "mst": Entry(_spanning_tree, {"algorithm": ["auto", "prim", "boruvka"]}, _may_stop_early),
+    "knn_graph": Entry(_graph),
+    "radius_graph": Entry(_graph),
     "pdist": Entry(_distances, None, _has_undefined_pairs),
     "cdist": Entry(_distances, None, _has_undefined_pairs),
     "squareform": Entry(

@@ -15,7 +15,7 @@ from tests.oracles.trees import REDUCIBLE, assert_well_formed
 EXTENT_TOLERANCE = 1e-13
 
 
-def _lance_williams(method, to_a, to_b, between, mass_a, mass_b, mass):
+def lance_williams(method, to_a, to_b, between, mass_a, mass_b, mass):
     """The distance of every cluster to the union of a and b."""
     joint = mass_a + mass_b
     match method:
@@ -73,7 +73,7 @@ def assert_closest_merges(
                 f"by step {step}, a closer pair was passed over, "
                 f"at distance {row[passed_over].min()!r}"
             )
-        merged = _lance_williams(method, to_a, to_b, between, mass[a], mass[b], mass)
+        merged = lance_williams(method, to_a, to_b, between, mass[a], mass[b], mass)
         merged[a] = gone[b] = np.inf
         distances[a] = distances[:, a] = merged
         mass[a] += mass[b]

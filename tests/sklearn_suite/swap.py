@@ -29,16 +29,9 @@ def pytest_configure():
 
 
 def _tests_ours(item):
-    """Array API tests need other array libraries, and sparse input and connectivity are refused."""
+    """Array API tests need other array libraries, and sparse input is refused."""
     source = inspect.getsource(item.function)
-    is_other = re.search(
-        "MiniBatch|array_api|sparse|csr|csc|dok|lil|sorted_precomputed", item.name
-    ) or (
-        "connectivity" in source
-        and "with_dist" not in item.name
-        and "full_tree" not in item.name
-        and "False-10" not in item.name
-    )
+    is_other = re.search("MiniBatch|array_api|sparse|csr|csc|dok|lil|sorted_precomputed", item.name)
     return not is_other and bool(CALLS_OURS.search(source))
 
 

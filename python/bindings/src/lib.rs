@@ -11,6 +11,7 @@ mod distance;
 mod divisive;
 mod ensemble;
 mod exit;
+mod graph;
 mod kmeans;
 mod kmedoids;
 mod linkage;
@@ -30,6 +31,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     chunks::register(module)?;
     distance::register(module)?;
     linkage::register(module)?;
+    graph::register(module)?;
     kmeans::register(module)?;
     score::register(module)?;
     kmedoids::register(module)?;

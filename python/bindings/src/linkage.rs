@@ -13,16 +13,20 @@ use pyo3::prelude::*;
 use crate::arrays::{FloatOutput, Input, PyData, optional_slice, slice, slice_mut};
 use crate::call::{Call, exception, run};
 
-type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+pub type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+/// The ends of the edges, their lengths, and whether those are in range.
+pub type SpanningTree<'py> = (Vector<'py, i64>, Vector<'py, f64>, bool);
 
 fn options<'a>(
     method: &str,
     algorithm: &str,
     weights: Option<&'a Input<'_, f64>>,
+    max_height: f64,
 ) -> PyResult<Options<'a>> {
     Ok(Options {
         request: Request::named(method, algorithm).map_err(exception)?,
         weights: optional_slice(weights)?,
+        max_height,
     })
 }
 
@@ -43,6 +47,7 @@ fn link<'py, T: Real>(
 }
 
 #[pyfunction(name = "linkage")]
+#[pyo3(signature = (call, data, method, algorithm, weights, in_float32, max_height = f64::INFINITY))]
 fn link_data<'py>(
     call: Call<'py>,
     data: PyData<'py>,
@@ -50,8 +55,9 @@ fn link_data<'py>(
     algorithm: &str,
     weights: Option<Input<'py, f64>>,
     in_float32: bool,
+    max_height: f64,
 ) -> PyResult<(Vector<'py, f64>, bool)> {
-    let (data, options) = (data.get()?, options(method, algorithm, weights.as_ref())?);
+    let (data, options) = (data.get()?, options(method, algorithm, weights.as_ref(), max_height)?);
     if in_float32 {
         link::<f32>(&call, linkage::Input::Data(data), options)
     } else {
@@ -67,8 +73,9 @@ fn linkage_in_place<'py>(
     method: &str,
     algorithm: &str,
     weights: Option<Input<'py, f64>>,
+    max_height: f64,
 ) -> PyResult<(Vector<'py, f64>, bool)> {
-    let options = options(method, algorithm, weights.as_ref())?;
+    let options = options(method, algorithm, weights.as_ref(), max_height)?;
     match &mut condensed {
         FloatOutput::F64(values) => {
             link(&call, linkage::Input::Scratch(slice_mut(values)?, rows), options)
@@ -104,7 +111,7 @@ fn small_linkage<'py>(y: &Bound<'py, PyAny>, method: &str) -> Option<Bound<'py, 
     if !linkage::is_instant(data.rows(), values.len()) {
         return None;
     }
-    let options = options(method, "auto", None).ok()?;
+    let options = options(method, "auto", None, f64::INFINITY).ok()?;
     let link = || {
         let call = runtime::Call::new(Limits { n_threads: Some(1), ..Limits::default() }, None);
         linkage::linkage::<f64>(call.context(), linkage::Input::Data(data), options).ok()
@@ -119,11 +126,18 @@ fn spanning_tree<'py>(
     call: Call<'py>,
     data: PyData<'py>,
     algorithm: &str,
-) -> PyResult<(Vector<'py, i64>, Vector<'py, f64>, bool)> {
+) -> PyResult<SpanningTree<'py>> {
     let data = data.get()?;
     let algorithm = mst::Algorithm::ALL.into_iter().find(|known| known.name() == algorithm);
-    let (ends, lengths, in_range) = run(&call, |ctx| {
-        let tree = mst::mst(ctx, &data, algorithm)?;
+    spanning_tree_arrays(&call, |ctx| mst::mst(ctx, &data, algorithm))
+}
+
+pub fn spanning_tree_arrays<'py>(
+    call: &Call<'py>,
+    span: impl FnOnce(runtime::Context<'_>) -> runtime::Result<mst::Edges> + Send,
+) -> PyResult<SpanningTree<'py>> {
+    let (ends, lengths, in_range) = run(call, |ctx| {
+        let tree = span(ctx)?;
         let ends: Vec<_> =
             tree.edges.iter().flat_map(|edge| [edge.a, edge.b]).map(i64::from).collect();
         let lengths: Vec<_> =

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
 from fastlinkage._arguments._arrays import Floats, sample_weights
-from fastlinkage._arguments._dissimilarities import MetricLike, dissimilarities
+from fastlinkage._arguments._dissimilarities import Data, MetricLike, dissimilarities
+from fastlinkage._arguments._graphs import Sparse, holds_sparse_distances, sparse_distances
 from fastlinkage._distance._pairwise import warn_out_of_range
 from fastlinkage._results._base import Result
 from fastlinkage._results._columns import remembers_columns
@@ -84,7 +85,7 @@ def dbscan(
     ----------
     X : array_like
         (n, d) observations, a condensed vector of distances, or with ``metric="precomputed"`` a
-        square matrix of them.
+        square matrix of them. If that is sparse, a pair without an entry is out of reach.
     eps : float
         A pair at exactly this distance counts as neighbours. See :func:`k_distances`.
     min_samples : int
@@ -117,13 +118,21 @@ def dbscan(
     """
     eps, min_samples = number(eps, "eps", above=0), integer(min_samples, "min_samples", least=1)
     with Call(n_threads, progress) as call:
-        data = dissimilarities(X, "X", metric, metric_args, call)
+        data: Data | Sparse
+        if holds_sparse_distances(X, metric):
+            data = sparse_distances(X, "X", metric_args, call)
+        else:
+            data = dissimilarities(X, "X", metric, metric_args, call)
         weights = sample_weights(sample_weight, data.rows, allow_zero=True)
         call.hold(9 * data.rows)
         labels, core_mask = np.empty(data.rows, np.int64), np.zeros(data.rows, np.bool_)
-        _core.dbscan(call, data, eps, min_samples, weights, labels, core_mask)
+        if isinstance(data, Sparse):
+            _core.sparse_dbscan(call, data, eps, min_samples, weights, labels, core_mask)
+        else:
+            _core.dbscan(call, data, eps, min_samples, weights, labels, core_mask)
     # The core's plan had room for a copy of the rows, which it has let go.
-    cores, fields = keep_rows(data, np.flatnonzero(core_mask)) or (None, ())
+    kept = None if isinstance(data, Sparse) else keep_rows(data, np.flatnonzero(core_mask))
+    cores, fields = kept or (None, ())
     return DBSCANResult(labels, core_mask, int(labels.max()) + 1, eps, min_samples, cores, fields)
 
 

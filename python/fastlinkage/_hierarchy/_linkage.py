@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -11,9 +12,11 @@ from fastlinkage import _core
 from fastlinkage._arguments._arrays import any_array, sample_weights
 from fastlinkage._arguments._dissimilarities import Data, MetricLike, dissimilarities
 from fastlinkage._arguments._frames import column_names
+from fastlinkage._arguments._graphs import absent_distance, holds_sparse_distances
 from fastlinkage._arguments._metric_names import NAMES
 from fastlinkage._arguments._rows import holds_other_rows
 from fastlinkage._distance._pairwise import warn_out_of_range
+from fastlinkage._hierarchy._graphs import connected_tree, refuse_with_graph, sparse_tree
 from fastlinkage._hierarchy._readings import order_leaves
 from fastlinkage._runtime._limits import Call, Memory, Progress, is_unlimited
 from fastlinkage._runtime._messages import renamed
@@ -34,6 +37,9 @@ def linkage(
     *,
     preserve_input: bool = True,
     sample_weight: ArrayLike | None = None,
+    max_height: float | None = None,
+    connectivity: Any = None,
+    absent: float = math.inf,
     algorithm: str = "auto",
     dtype: DTypeLike = np.float64,
     max_memory: Memory = None,
@@ -48,7 +54,8 @@ def linkage(
     y : array_like
         Observations of shape (n, d), a condensed distance vector, or with
         ``metric="precomputed"`` a square distance matrix. Observations are best: they need no
-        matrix, or only as much of one as `max_memory` allows.
+        matrix, or only as much of one as `max_memory` allows. A precomputed matrix may be sparse,
+        and then holds only the known pairs, in one direction or in both.
     method : {"single", "complete", "average", "weighted", "ward", "centroid", "median"}
         How the distance between two clusters is defined. The last three need Euclidean distances.
     metric : str or callable
@@ -59,6 +66,13 @@ def linkage(
         If false, a condensed `y` of type `dtype` is used as working memory, and is left spoiled.
     sample_weight : (n,) array_like, optional
         How many times each row counts. The last column of the result still counts rows.
+    max_height : float, optional
+        Stop before the first merge above this height. The clusters that are left are joined at
+        infinite height, so that the result keeps its shape and can be cut.
+    connectivity : (n, n) sparse matrix or array_like, optional
+        Only clusters that an entry other than zero joins may merge, as in scikit-learn.
+    absent : float
+        The distance of the pairs that a sparse matrix leaves out: at least its largest entry.
     algorithm : {"auto", "nn_chain", "mutual_pairs", "greedy", "prim", "boruvka"}
         All give the same tree, apart from ties. Centroid and median linkage allow only
         ``"greedy"``, and ``"prim"`` and ``"boruvka"`` are for single linkage.
@@ -89,7 +103,8 @@ def linkage(
            [2. , 3. , 3.5, 3. ]])
     """
     if (
-        max_memory is n_threads is sample_weight is None
+        max_memory is n_threads is sample_weight is max_height is connectivity is None
+        and absent is math.inf
         and optimal_ordering is progress is False
         and type(method) is type(metric) is type(algorithm) is str
         and dtype is np.float64
@@ -99,10 +114,30 @@ def linkage(
     ):
         return Z
     limits = (n_threads, progress, max_memory)
-    storage = (preserve_input, dtype)
-    return _link(
-        y, method, metric, metric_args, optimal_ordering, sample_weight, algorithm, storage, limits
+    options = _Options(
+        optimal_ordering,
+        preserve_input,
+        sample_weight,
+        max_height,
+        connectivity,
+        absent,
+        algorithm,
+        dtype,
     )
+    return _link(y, method, metric, metric_args, options, limits)
+
+
+class _Options(NamedTuple):
+    """Arguments of :func:`linkage`, as the caller gave them."""
+
+    optimal_ordering: bool
+    preserve_input: bool
+    sample_weight: ArrayLike | None
+    max_height: float | None
+    connectivity: Any
+    absent: float
+    algorithm: str
+    dtype: DTypeLike
 
 
 @takes_turns
@@ -111,37 +146,45 @@ def _link(
     method: str,
     metric: MetricLike,
     metric_args: dict[str, Any],
-    optimal_ordering: bool,
-    sample_weight: ArrayLike | None,
-    algorithm: str,
-    storage: tuple[bool, DTypeLike],
+    options: _Options,
     limits: tuple[int | None, Progress, Memory],
 ) -> NDArray[np.float64]:
-    preserve_input, dtype = storage
     with Call(*limits) as call:
         algorithms = _core.linkage_algorithms(choice(method, "method", _METHODS))
-        choice(algorithm, f"For {method} linkage, algorithm", algorithms)
-        dtype = float_dtype(dtype)
+        choice(options.algorithm, f"For {method} linkage, algorithm", algorithms)
+        dtype, height = float_dtype(options.dtype), math.inf
+        if options.max_height is not None:
+            height = number(options.max_height, "max_height", finite=False)
+        is_sparse = holds_sparse_distances(y, metric)
+        absent = absent_distance(options.absent, is_used=is_sparse)
+        refuse_with_graph(
+            is_sparse, options.connectivity, options.algorithm, options.optimal_ordering
+        )
+        if is_sparse:
+            return sparse_tree(y, metric_args, absent, method, options.sample_weight, height, call)
+
         is_left_as_given = holds_other_rows(y, metric)
         array = y if is_left_as_given else any_array(y, "y", as_numbers=not callable(metric))
         if method in _ON_CENTROIDS and (is_left_as_given or np.ndim(array) == 2):
             _require_euclidean(method, metric, metric_args)
         if callable(metric) and np.ndim(array) == 2:
-            sample_weights(sample_weight, np.shape(array)[0])  # before the slow part
+            sample_weights(options.sample_weight, np.shape(array)[0])  # before the slow part
         data = dissimilarities(array, "y", metric, metric_args, call)
-        weights = sample_weights(sample_weight, data.rows)
-        if optimal_ordering:
+        weights = sample_weights(options.sample_weight, data.rows)
+        if options.optimal_ordering:
             _core.reserve_leaf_order(call, data)
             call.stage(0, 0.2)
-        if not optimal_ordering and _may_overwrite(data, array, preserve_input, dtype, weights):
-            Z, in_range = _core.linkage_in_place(
-                call, data.values, data.rows, method, algorithm, weights
-            )
+        keeps = options.preserve_input
+        request = (method, options.algorithm, weights)
+        if tree := connected_tree(data, options.connectivity, method, weights, height, call):
+            Z, in_range = tree
+        elif not options.optimal_ordering and _may_overwrite(data, array, keeps, dtype, weights):
+            Z, in_range = _core.linkage_in_place(call, data.values, data.rows, *request, height)
         else:
-            Z, in_range = _core.linkage(call, data, method, algorithm, weights, dtype.itemsize == 4)
+            Z, in_range = _core.linkage(call, data, *request, dtype.itemsize == 4, height)
         if not in_range:
             warn_out_of_range("heights", Z.dtype)
-        if optimal_ordering:
+        if options.optimal_ordering:
             call.stage(0.2, 1)
             return order_leaves(Z.reshape(-1, 4), data, call)
         return Z.reshape(-1, 4)

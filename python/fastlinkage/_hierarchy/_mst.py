@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
 from fastlinkage._arguments._dissimilarities import MetricLike, dissimilarities
+from fastlinkage._arguments._graphs import absent_distance, holds_sparse_distances, sparse_distances
 from fastlinkage._distance._pairwise import warn_out_of_range
+from fastlinkage._hierarchy._graphs import refuse_with_graph
 from fastlinkage._results._base import Result
 from fastlinkage._runtime._limits import Call, Memory, Progress
 from fastlinkage._runtime._options import choice
@@ -36,6 +39,7 @@ def mst(
     y: ArrayLike,
     metric: MetricLike = "euclidean",
     *,
+    absent: float = math.inf,
     algorithm: str = "auto",
     max_memory: Memory = None,
     n_threads: int | None = None,
@@ -46,7 +50,7 @@ def mst(
 
     Parameters
     ----------
-    y, metric, max_memory, n_threads, progress, **metric_args
+    y, metric, absent, max_memory, n_threads, progress, **metric_args
         As in :func:`linkage`.
     algorithm : {"auto", "prim", "boruvka"}
         Both give a tree of the same lengths.
@@ -60,8 +64,15 @@ def mst(
     """
     with Call(n_threads, progress, max_memory) as call:
         choice(algorithm, "algorithm", ("auto", "prim", "boruvka"))
-        data = dissimilarities(y, "y", metric, metric_args, call)
-        ends, lengths, in_range = _core.mst(call, data, algorithm)
+        is_sparse = holds_sparse_distances(y, metric)
+        absent = absent_distance(absent, is_used=is_sparse)
+        refuse_with_graph(is_sparse, None, algorithm, False)
+        if is_sparse:
+            matrix = sparse_distances(y, "y", metric_args, call)
+            ends, lengths, in_range = _core.sparse_mst(call, matrix, absent)
+        else:
+            data = dissimilarities(y, "y", metric, metric_args, call)
+            ends, lengths, in_range = _core.mst(call, data, algorithm)
         if not in_range:
             warn_out_of_range("lengths", lengths.dtype)
         return MSTResult(ends.reshape(-1, 2), lengths)

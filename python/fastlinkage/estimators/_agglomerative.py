@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, check_memory
 
 import fastlinkage as fl
 from fastlinkage import _core
-from fastlinkage._arguments._arrays import observations, real_array
+from fastlinkage._arguments._arrays import is_sparse, observations, real_array
 from fastlinkage._arguments._sklearn import metric_for
 from fastlinkage._partition._kmeans import cluster_count
 from fastlinkage._runtime._limits import Call
@@ -37,8 +37,6 @@ class _TreeEstimator(Estimator):
             raise ValueError(
                 "Exactly one of n_clusters and distance_threshold must be set, and the other None."
             )
-        if self.connectivity is not None:
-            raise ValueError("connectivity must be None. Use scikit-learn to constrain the merges.")
         height = self.distance_threshold
         # What has no length is left for `linkage` to refuse.
         most = len(X) if isinstance(X, Sized) and is_iterable(X) else sys.maxsize
@@ -46,18 +44,31 @@ class _TreeEstimator(Estimator):
         if height is not None:
             height = number(height, "distance_threshold", finite=False)
         build = _tree_of if self.memory is None else check_memory(self.memory).cache(_tree_of)
-        Z = build(X, self.linkage, self.metric)
+        graph = self.connectivity(X) if callable(self.connectivity) else self.connectivity
+        Z = build(X, self.linkage, self.metric, graph)
+        if graph is not None and height is not None:
+            # Heights can fall under a constraint, and then scikit-learn goes by their number.
+            count, height = int(np.count_nonzero(Z[:, 2] >= height)) + 1, None
         self.labels_ = fl.cut_tree(Z, count, height)[:, 0]
         self.result_, self.n_clusters_ = Z, int(self.labels_.max()) + 1
         self.children_, self.distances_ = Z[:, :2].astype(np.intp), Z[:, 2].copy()
-        self.n_leaves_, self.n_connected_components_ = len(Z) + 1, 1
+        self.n_leaves_, self.n_connected_components_ = len(Z) + 1, _count_pieces(graph)
 
 
-def _tree_of(X: Any, linkage: str, metric: Any) -> NDArray[np.float64]:
+def _tree_of(X: Any, linkage: str, metric: Any, connectivity: Any) -> NDArray[np.float64]:
     if _takes_whole_table(metric):
         X, metric = metric(X), "precomputed"
     with renamed(y="X", method="linkage"):
-        return fl.linkage(X, linkage, metric_for(X, metric))
+        return fl.linkage(X, linkage, metric_for(X, metric), connectivity=connectivity)
+
+
+def _count_pieces(connectivity: Any) -> int:
+    if connectivity is None:
+        return 1
+    from scipy.sparse import csgraph, csr_array
+
+    edges = connectivity.tocsr(copy=True) if is_sparse(connectivity) else np.asarray(connectivity)
+    return int(csgraph.connected_components(csr_array(edges != 0), directed=False)[0])
 
 
 def _takes_whole_table(metric: object) -> bool:
@@ -77,7 +88,7 @@ class AgglomerativeClustering(ClusterMixin, _TreeEstimator):
 
     `linkage` is any of its seven methods. The whole tree and its heights are always computed, and
     `memory` caches them. A callable `metric` takes either two rows, or all of X and returns the
-    square matrix.
+    square matrix. `connectivity` is a matrix, or a function that makes one from X.
 
     Attributes
     ----------

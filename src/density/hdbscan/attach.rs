@@ -1,9 +1,9 @@
 //! Where new rows would join a fitted hierarchy, if they changed nobody's core distance.
 
-use crate::density::nearest::for_each_nearest;
-use crate::density::search::{Search, Want};
 use crate::density::{reserve, rows_in};
 use crate::distance::{Arithmetic, Metric, Space, Table};
+use crate::neighbors::nearest::for_each_nearest;
+use crate::neighbors::search::{Search, Want};
 use crate::neighbors::{NONE, bound};
 use crate::runtime::{Context, Result, filled, times_power_of_two};
 

@@ -4,11 +4,11 @@
 //! distances. One search finds each row's nearest rows. That gives its core distance, and also its
 //! first shortlist: a row that is left out is at least as far by reachability as by distance.
 
-use crate::density::nearest::for_each_nearest;
 use crate::density::rows_in;
-use crate::density::search::{STOP, Search, Want};
 use crate::distance::Space;
 use crate::mst::{self, Edge, Outsiders};
+use crate::neighbors::nearest::for_each_nearest;
+use crate::neighbors::search::{STOP, Search, Want};
 use crate::neighbors::{Index, NONE, Neighbor, bound, insert};
 use crate::runtime::{Context, Result, filled};
 

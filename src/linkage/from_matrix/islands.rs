@@ -65,20 +65,10 @@ impl Islands {
         let mut forest = Forest::new(n)?;
         for (item, list) in (0..).zip(lists.chunks(lists.len() / n)) {
             for entry in list.iter().take_while(|entry| entry.id != NONE) {
-                let (a, b) = (forest.root(item), forest.root(entry.id));
-                forest.attach(a.max(b), a.min(b));
+                forest.join(item, entry.id);
             }
         }
-        let (mut labels, mut items) = (filled(n, 0)?, Vec::new());
-        for item in 0..n {
-            let root = forest.root(item as u32) as usize;
-            if root == item {
-                labels[item] = items.len() as u32;
-                items.push(Vec::new());
-            }
-            labels[item] = labels[root];
-            items[labels[item] as usize].push(item as u32);
-        }
+        let (labels, items) = forest.into_sets()?;
         let pairs: usize = items.iter().map(|items| pair_count(items.len())).sum();
         Ok(rules::islands_are_small(pairs, n).then_some(Self { labels, items }))
     }

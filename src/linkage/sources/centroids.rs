@@ -47,13 +47,16 @@ pub fn bytes(n: usize, width: usize, k: usize) -> u64 {
 }
 
 pub fn bytes_beside_rows(n: usize, width: usize, k: usize) -> u64 {
-    // A spread and an ease, a state, and a place among the changed, the live and the searched.
-    let each = 2 * size_of::<f64>() + size_of::<State>() + 3 * size_of::<u32>();
     let searched = (n * k).min(SEARCHED_ENTRIES);
-    (n * each + searched * size_of::<Neighbor>()) as u64 + Index::bytes(n, width)
+    Centroids::state_bytes(n) + (searched * size_of::<Neighbor>()) as u64 + Index::bytes(n, width)
 }
 
 impl<'a> Centroids<'a> {
+    /// A spread and an ease, a state, and a place among the changed, the live and the searched.
+    pub fn state_bytes(n: usize) -> u64 {
+        (n * (2 * size_of::<f64>() + size_of::<State>() + 3 * size_of::<u32>())) as u64
+    }
+
     pub fn new(
         coordinates: Buffer<f64>,
         width: usize,

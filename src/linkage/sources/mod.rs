@@ -4,6 +4,7 @@ pub mod centroid_rows;
 pub mod centroids;
 pub mod clouds;
 pub mod floors;
+pub mod graph;
 pub mod matrix;
 pub mod points;
 pub mod sparse_centroids;

@@ -6,12 +6,14 @@
 
 use crate::distance::{PANEL, Panels, SCIPY_ROWS, Space};
 use crate::neighbors::{Index, Neighbor, Query, Sites};
-use crate::runtime::{Buffer, Context, Lanes, Result, Simd, dispatch, with_capacity};
+use crate::runtime::{
+    Buffer, Context, Lanes, Result, Simd, dispatch, times_power_of_two, with_capacity,
+};
 
 /// The limit with which a visitor ends its query.
 pub const STOP: f64 = -1.0;
 /// The share by which two roundings of one key may differ, with much to spare.
-const MARGIN: f64 = 1e-9;
+pub const MARGIN: f64 = 1e-9;
 /// Queries that share each pass over the panels, and the points in one tile.
 const SWEPT_QUERIES: usize = 32;
 const SWEPT_POINTS: usize = 4 * PANEL;
@@ -54,6 +56,12 @@ impl<'a> Search<'a> {
         indexed.max(Panels::<f64>::bytes(n, width + 2)) + 4 * n as u64
     }
 
+    /// The need of a renumbered search with its rows.
+    pub fn bytes_for_all(n: usize, width: usize) -> u64 {
+        let rows = 2 * n * (width * size_of::<f64>() + size_of::<u32>());
+        Self::bytes(n, width) + rows as u64
+    }
+
     /// A search among `rows`, which ascend.
     pub fn new(ctx: Context<'_>, space: &'a Space<'a, f64>, rows: Vec<u32>) -> Result<Self> {
         let structure = if is_indexed(space) {
@@ -63,15 +71,15 @@ impl<'a> Search<'a> {
             groups.extend(rows.iter().map(|&row| f64::from(row)));
             Structure::Swept(space.pack(ctx, rows.len(), |at| rows[at] as usize)?, rows, groups)
         };
-        Ok(Self { space, structure, groups: super::rows_in(0..space.len())? })
+        Ok(Self { space, structure, groups: rows_in(0..space.len())? })
     }
 
     /// A search among all the rows, after putting them in the order in which they are fastest to
     /// ask about. Also returns their old numbers.
     pub fn renumbered(ctx: Context<'_>, space: &'a mut Space<'_, f64>) -> Result<(Self, Vec<u32>)> {
-        let rows = super::rows_in(0..space.len())?;
+        let rows = rows_in(0..space.len())?;
         if !is_indexed(space) {
-            return Ok((Self::new(ctx, space, super::rows_in(0..space.len())?)?, rows));
+            return Ok((Self::new(ctx, space, rows_in(0..space.len())?)?, rows));
         }
         let mut index = Index::of_all(ctx, sites(space))?;
         let originals = index.renumber(ctx)?;
@@ -87,6 +95,17 @@ impl<'a> Search<'a> {
     ) -> Result<Option<Vec<Neighbor>>> {
         let Structure::Indexed(index, None) = &self.structure else { return Ok(None) };
         index.nearest_to_all::<K>(ctx, sites(self.space)).map(Some)
+    }
+
+    /// The same for any `k`, and only of the rows whose key is below `limit`.
+    pub fn nearest_to_all_within(
+        &self,
+        ctx: Context<'_>,
+        k: usize,
+        limit: f64,
+    ) -> Result<Option<Vec<Neighbor>>> {
+        let Structure::Indexed(index, None) = &self.structure else { return Ok(None) };
+        index.nearest_in_order_within(ctx, sites(self.space), k, limit).map(Some)
     }
 
     fn order(&self) -> &[u32] {
@@ -326,4 +345,24 @@ impl Batch<'_, '_> {
             }
         }
     }
+}
+
+pub fn rows_in(range: std::ops::Range<usize>) -> Result<Vec<u32>> {
+    let mut rows = with_capacity(range.len())?;
+    rows.extend(range.map(|row| row as u32));
+    Ok(rows)
+}
+
+/// The greatest key whose distance is at most this one, if the space's unit is 2^`exponent`.
+pub fn greatest_key_within(space: &Space<'_, f64>, distance: f64, exponent: i32) -> f64 {
+    let (mut within, mut beyond) = (0, f64::INFINITY.to_bits());
+    while beyond - within > 1 {
+        let middle = u64::midpoint(within, beyond);
+        if times_power_of_two(space.distance_of(f64::from_bits(middle)), exponent) <= distance {
+            within = middle;
+        } else {
+            beyond = middle;
+        }
+    }
+    f64::from_bits(within)
 }

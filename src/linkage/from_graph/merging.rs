@@ -1,0 +1,68 @@
+//! All the merges that a graph allows, under a reducible method.
+
+use super::rounds;
+use crate::linkage::algorithms::clusters::AtUnknown;
+use crate::linkage::algorithms::nn_chain::nn_chain;
+use crate::linkage::sources::graph::{GraphSource, Node};
+use crate::linkage::stores::linked::{self, Linked};
+use crate::mst::{Edge, Edges, kruskal};
+use crate::neighbors::graph::Graph;
+use crate::runtime::{Context, Result, with_capacity};
+
+pub const ADVICE: &str = "pass a graph with fewer entries";
+
+/// The need of the rounds, with a graph of so many pairs. Single linkage needs less.
+pub fn bytes(n: usize, pairs: usize) -> u64 {
+    2 * Graph::bytes(n, 2 * pairs) + rounds::bytes(n) + (n * size_of::<Edge>()) as u64
+}
+
+/// The need if the rounds leave everything to be updated in place.
+pub fn worst_bytes(n: usize, pairs: usize) -> u64 {
+    bytes(n, pairs).max(in_place_bytes(n, pairs))
+}
+
+fn in_place_bytes(n: usize, pairs: usize) -> u64 {
+    Graph::bytes(n, 2 * pairs) + linked::bytes(n, pairs)
+}
+
+pub fn nodes(masses: &[f64]) -> Vec<Node> {
+    (0..).zip(masses).map(|(home, &mass)| Node { home, mass }).collect()
+}
+
+pub fn edges(graph: &Graph) -> impl Iterator<Item = Edge> + Clone {
+    graph.pairs().map(|(a, link)| Edge { a, b: link.to, length: link.key })
+}
+
+/// Single linkage: a minimum spanning forest, in ascending order.
+pub fn spanning_forest(ctx: Context<'_>, graph: Graph) -> Result<Vec<Edge>> {
+    let (n, mut forest) =
+        (graph.rows(), Edges { edges: with_capacity(graph.links() / 2)?, exponent: 0 });
+    forest.edges.extend(edges(&graph));
+    drop(graph);
+    ctx.note("kruskal");
+    kruskal(ctx, &mut forest, n)?;
+    forest.edges.shrink_to_fit();
+    Ok(forest.edges)
+}
+
+/// The merges up to the source's limit, each after those of its parts. The graph is symmetric.
+/// `held` is what the call needs beside the graph and the merging.
+pub fn merge_all(
+    ctx: Context<'_>,
+    mut source: GraphSource<'_>,
+    graph: Graph,
+    masses: &[f64],
+    held: u64,
+) -> Result<Vec<Edge>> {
+    ctx.stage(1.0, masses.len());
+    let (graph, nodes) = rounds::shrink(ctx, &mut source, graph, nodes(masses))?;
+    if graph.links() > 0 {
+        ctx.note("linked");
+        let merges = (masses.len() * size_of::<Edge>()) as u64;
+        ctx.reserve(held + merges + in_place_bytes(nodes.len(), graph.links() / 2), ADVICE)?;
+        let mut clusters = Linked::new(ctx, &mut source, &nodes, edges(&graph))?;
+        drop(graph);
+        nn_chain(ctx, &mut clusters, AtUnknown::Skip, 1)?;
+    }
+    Ok(source.merges)
+}

@@ -1,0 +1,122 @@
+"""`max_height` makes the merges of the whole tree up to that height, and no others."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist
+
+import fastlinkage as fl
+from tests.oracles import shapes
+from tests.oracles.graphs import assert_closest_up_to
+from tests.oracles.trees import METHODS, REDUCIBLE, assert_same_partition
+from tests.routes import least_budget, taking
+
+N = 1100
+ON_GRAPH = "pairs_within_height"
+
+
+def _with_neighbours(condensed, count):
+    """A height within which a row has so many others, on average."""
+    return np.partition(condensed, count * N // 2)[count * N // 2] * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_small_tree_is_scipys_up_to_the_first_merge_above(method):
+    X = shapes.noise(80, 3)
+    expected = hierarchy.linkage(X, method)
+    height = expected[50, 2] * (1 + 1e-9)
+    made = int(np.argmax(expected[:, 2] > height))
+    for y in (X, pdist(X)):
+        Z = fl.linkage(y, method, max_height=height)
+        assert_allclose(Z[:made], expected[:made])
+        assert (Z[made:, 2] == np.inf).all()
+        assert hierarchy.is_valid_linkage(Z)
+        assert hierarchy.fcluster(Z, 1e300, "distance").max() == 80 - made
+
+
+@pytest.mark.parametrize(
+    ("method", "metric", "d"),
+    [(method, "euclidean", 12) for method in REDUCIBLE]
+    + [(method, "euclidean", 2) for method in ("complete", "average", "weighted")]
+    + [(method, "cosine", 20) for method in ("complete", "average", "weighted")]
+    + [("single", "cityblock", 3), ("average", "cityblock", 3), ("average", "canberra", 5)],
+)
+def test_the_graph_gives_the_clusters_of_scipys_whole_tree(method, metric, d):
+    X = shapes.blobs(N, d)
+    condensed = pdist(X, metric)
+    height, expected = _with_neighbours(condensed, 5), hierarchy.linkage(condensed, method)
+    with taking(ON_GRAPH):
+        Z = fl.linkage(X, method, metric, max_height=height)
+    assert_allclose(Z[:, 2], np.where(expected[:, 2] <= height, expected[:, 2], np.inf), 1e-9)
+    labels = hierarchy.fcluster(expected, height, "distance")
+    assert_same_partition(hierarchy.fcluster(Z, height, "distance"), labels)
+    assert_same_partition(fl.fcluster(Z, height, "distance"), labels)
+    assert_array_equal(fl.linkage(X, method, metric, max_height=height, n_threads=1), Z)
+
+
+@pytest.mark.parametrize("method", REDUCIBLE)
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_duplicates_and_ties_at_exactly_the_height(method, is_weighted):
+    X = np.zeros((N + 200, 9))
+    X[:, :2] = np.random.default_rng(0).integers(70, size=(len(X), 2))
+    weights = np.resize([1, 4, 0.5], len(X)) if is_weighted else None
+    with taking(ON_GRAPH, "duplicates"):
+        Z = fl.linkage(X, method, max_height=2, sample_weight=weights)
+    assert (Z[:, 2] == 2).any()
+    assert_closest_up_to(Z, pdist(X), method, 2, weights)
+    below = fl.linkage(X, method, max_height=np.nextafter(2, 0), sample_weight=weights)
+    assert not (below[:, 2] == 2).any()
+
+
+@pytest.mark.parametrize(("method", "d"), [("average", 1), ("weighted", 1), ("ward", 9)])
+def test_a_path_of_growing_gaps_is_finished_in_place(method, d):
+    X = np.zeros((N, d))
+    X[:, 0] = np.cumsum(np.linspace(1, 2, N))
+    with taking(ON_GRAPH, "linked"):
+        Z = fl.linkage(X, method, max_height=4.5)
+    assert_closest_up_to(Z, pdist(X), method, 4.5)
+
+
+@pytest.mark.parametrize("method", ["complete", "average"])
+def test_a_generous_height_takes_the_route_of_the_whole_tree(method):
+    X = shapes.blobs(N, 3)
+    whole = fl.linkage(X, method)
+    with taking("within_height", without=[ON_GRAPH]):
+        Z = fl.linkage(X, method, max_height=whole[-3, 2])
+    assert_array_equal(Z[:-2], whole[:-2])
+    assert (Z[-2:, 2] == np.inf).all()
+    assert_array_equal(fl.linkage(X, method, max_height=np.inf), whole)
+
+
+def test_the_least_budget_of_the_whole_tree_is_enough():
+    X = shapes.blobs(N, 3)
+    height, budget = _with_neighbours(pdist(X), 5), least_budget(X, "average")
+    Z = fl.linkage(X, "average", max_height=height, max_memory=budget)
+    assert_closest_up_to(Z, pdist(X), "average", height)
+
+
+@pytest.mark.parametrize("scale", [1e160, 1e-170])
+@pytest.mark.parametrize("method", ["average", "ward"])
+def test_the_height_is_in_the_units_of_the_data(method, scale):
+    X = shapes.blobs(N, 9)
+    height = _with_neighbours(pdist(X), 4)
+    with taking(ON_GRAPH):
+        Z = fl.linkage(X * scale, method, max_height=height * scale)
+    assert_allclose(Z[:, 2] / scale, fl.linkage(X, method, max_height=height)[:, 2], 1e-9)
+
+
+@pytest.mark.parametrize("n", [1, 30, N])
+def test_at_height_zero_only_equal_rows_merge_and_the_rest_stay_shallow(n):
+    X = np.r_[shapes.noise(n, 2), shapes.noise(n, 2)[:1]]
+    Z = fl.linkage(X, "complete", max_height=0)
+    assert Z[0].tolist() == [0, n, 0, 2]
+    assert (Z[1:, 2] == np.inf).all()
+    assert len(hierarchy.to_tree(Z).pre_order()) == n + 1
+    assert Z[:-1, 3].max(initial=0) <= 2 * (n + 1) / 3 + 2
+
+
+@pytest.mark.parametrize("bad", [np.nan, "1", [1]])
+def test_a_bad_height_is_refused(bad):
+    with pytest.raises((ValueError, TypeError), match="max_height"):
+        fl.linkage(shapes.noise(5, 2), max_height=bad)
