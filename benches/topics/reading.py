@@ -1,5 +1,7 @@
-"""The command's reader, from a file to the array that is clustered, against pandas."""
+"""The command: its reader against pandas, and a whole run against the linkage inside it."""
 
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+import fastlinkage as fl
+from benches import real_sets
 from benches.rows import MB, Input, Peer, Row, Target
 
 N, D = 1_000_000, 10
@@ -55,6 +59,34 @@ def same_values(_: Saved, values: np.ndarray, frame: Any) -> None:
         np.testing.assert_allclose(values, frame.to_numpy(), rtol=1e-14)
 
 
+def save_glosses() -> Saved:
+    folder = tempfile.TemporaryDirectory()
+    path = Path(folder.name, "glosses.npy")
+    np.save(path, real_sets.glosses())
+    return Saved(folder, str(path), {})
+
+
+def command(file: Saved) -> Path:
+    """A new process with no options, whose output goes to a file."""
+    output = Path(file.path).with_suffix(".csv")
+    with output.open("wb") as stream:
+        arguments = [sys.executable, "-m", "fastlinkage", "cluster", file.path]
+        subprocess.run(arguments, stdout=stream, stderr=subprocess.DEVNULL, check=True)
+    return output
+
+
+def ward(file: Saved) -> np.ndarray:
+    return fl.linkage(np.load(file.path), "ward")
+
+
+def same_clusters(file: Saved, output: Path, tree: np.ndarray | None) -> None:
+    written = np.loadtxt(output, np.float32, delimiter=",", skiprows=1)
+    np.testing.assert_array_equal(written[:, :-1], np.load(file.path))
+    if tree is not None:
+        labels = written[:, -1]
+        np.testing.assert_array_equal(labels, fl.cut_tree(tree, int(labels.max()) + 1)[:, 0])
+
+
 def rows() -> Iterator[Row]:
     for name, form in FORMS.items():
         yield Row(
@@ -66,3 +98,11 @@ def rows() -> Iterator[Row]:
             Target(slowdown=2),
             workspace=450 * MB,
         )
+    yield Row(
+        "reading/command/glosses",
+        Input("glosses as .npy", save_glosses),
+        command,
+        Peer("its linkage", ward),
+        same_clusters,
+        Target(slowdown=2),
+    )
