@@ -106,6 +106,17 @@ def test_gaps_and_distances_are_read_under_their_metrics(run):
     assert_same_groups(run(distances, *options, "precomputed"), TRUTH[::10])
 
 
+@pytest.mark.parametrize("method", _methods.LINKAGES)
+def test_a_height_stops_the_tree_unless_all_of_it_is_wanted(run, monkeypatch, method):
+    monkeypatch.setattr(fl, "linkage", linkage := mock.Mock(wraps=fl.linkage))
+    options = [table(NOISE), "--method", method, "--height", 0.21]
+    whole = run(*options, "--newick", "tree").column()
+    assert "max_height" not in linkage.call_args.kwargs
+    assert run(*options).column() == whole
+    assert 1 < len(set(whole)) < len(NOISE)
+    assert ("max_height" in linkage.call_args.kwargs) == (method not in ("centroid", "median"))
+
+
 def test_a_merge_at_the_height_is_made(run):
     assert run("x\n0\n2\n5\n", "--method", "single", "--height", 2).column() == ["0", "0", "1"]
 

@@ -10,6 +10,7 @@ from Bio import Phylo
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
+from fastlinkage._cli import _distances
 from tests.cli.forms import saved
 from tests.cli.layouts import EVERY, HEADER, LAYOUTS, NAMES, D, grid, pairs, text
 
@@ -87,11 +88,47 @@ CLOSE = [pair for pair in EVERY if D[pair] < 9]
     [text(pairs(chosen=CLOSE)), text([HEADER, *grid(values=np.where(D < 9, D, np.inf))])],
     ids=["list", "infinite"],
 )
-def test_a_pair_that_is_left_out_is_at_the_given_distance(run, method, content):
+@pytest.mark.parametrize("most_filled", [0, 100])
+def test_a_pair_that_is_left_out_is_at_the_given_distance(
+    run, monkeypatch, method, content, most_filled
+):
+    monkeypatch.setattr(_distances, "_MOST_FILLED_ITEMS", most_filled)
     options = ["--metric", "precomputed", "--method", method, "--newick", "tree", "--absent"]
     assert "7 pairs not given" in run(content, *options, 30).err
     assert_tree_of(np.where(D < 9, D, 30), NAMES, method)
     run(content, *options, 1).assert_refused("--absent must be at least")
+
+
+# Two groups with a pair of equal items, a chain that lacks its long pair, and an item alone.
+SOME = "a,b,0\na,c,2\nb,c,2\nd,e,1\ne,f,1.5\ng,g,0\n"
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (["--method", "single", "-k3"], "0001112"),
+        (["--method", "single", "--height", 1.5], "0012223"),
+        (["--method", "single", "--height", 1.5, "--plot", "a.svg", "--newick", "b"], "0012223"),
+        (["--method", "complete", "--height", 100], "0001123"),
+        (["-k4"], "0001123"),
+        ([], "0001123"),
+        (["--method", "dbscan", "--eps", 1.5, "--min-samples", 2], [0, 0, -1, 1, 1, 1, -1]),
+    ],
+)
+def test_pairs_that_are_left_out_never_join(run, options, expected):
+    assert run(SOME, "--metric", "precomputed", *options).column() == list(map(str, expected))
+
+
+@pytest.mark.parametrize(
+    ("options", "phrase"),
+    [
+        (["-k2"], "Pass -k 4"),
+        (["--method", "ward"], "single, complete, average, weighted, dbscan, or --absent"),
+        (["--method", "dbscan"], "--eps"),
+    ],
+)
+def test_what_needs_the_pairs_that_are_left_out_is_refused(run, options, phrase):
+    run(SOME, "--metric", "precomputed", *options).assert_refused(phrase)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,9 @@ from fastlinkage._runtime._messages import optional_import
 
 Labels = NDArray[np.int64]
 
-LINKAGES = ("ward", "single", "complete", "average", "weighted", "centroid", "median")
+_ON_GRAPHS = ("single", "complete", "average", "weighted")
+_REDUCIBLE = ("ward", *_ON_GRAPHS)
+LINKAGES = (*_REDUCIBLE, "centroid", "median")
 LARGEST_K = 20
 # A silhouette costs n², and its mean over this many rows is good to about 0.005.
 SAMPLED_ROWS = 4000
@@ -133,7 +135,7 @@ def _cut(tree: NDArray[np.float64], X: Any, options: Namespace) -> Clustering:
     is_infinite, whole = np.isinf(tree[:, 2]), tree
     if isinstance(X, Graph):
         whole = np.where(np.isinf(tree), X.far, tree)
-    elif is_infinite.any():
+    elif is_infinite.any() and not _stops_early(options):
         raise ValueError("The distances are beyond 1e308. Pass --standardize, or use other units.")
     if options.height is not None:
         above = np.nextafter(options.height, np.inf)  # so that a merge at the height is made
@@ -156,8 +158,17 @@ def _cut(tree: NDArray[np.float64], X: Any, options: Namespace) -> Clustering:
     return Clustering(fl.cut_tree(tree, k)[:, 0], choice, whole)
 
 
+def _stops_early(options: Namespace) -> bool:
+    """Centroid and median linkage do not, since a later merge of theirs may be lower again."""
+    needs_tree = options.plot or options.newick
+    return options.height is not None and options.method in _REDUCIBLE and not needs_tree
+
+
 def _agglomerative(X: Any, options: Namespace) -> Clustering:
     arguments: dict[str, Any] = {"progress": sys.stderr.isatty()}
+    if _stops_early(options):
+        # A little higher, so that no change of units loses a merge at the very height.
+        arguments["max_height"] = options.height / _unit(options) * (1 + 1e-12)
     given = X
     if isinstance(X, Graph):
         given, arguments["absent"] = X
@@ -235,7 +246,7 @@ METHOD_OPTIONS = ("k", "height", "newick", "eps", "min_cluster_size", *_DENSITY)
 _TREE = ("k", "height", "newick", "metric", "standardize")
 
 METHODS = {
-    **{name: Method(_agglomerative, _TREE) for name in LINKAGES},
+    **{name: Method(_agglomerative, _TREE, name in _ON_GRAPHS) for name in LINKAGES},
     "divisive": Method(_divisive, _TREE),
     "diana": Method(_divisive, _TREE),
     "kmeans": Method(_partition, ("k", "metric", "standardize")),
@@ -244,6 +255,6 @@ METHODS = {
     "evidence_accumulation": Method(_ensemble, ("k", "height", "newick", "standardize")),
     "gaussian_mixture": Method(_mixture, ("k", "standardize")),
     "latent_class": Method(_mixture, ("k",)),
-    "dbscan": Method(_dbscan, (*_DENSITY, "eps")),
+    "dbscan": Method(_dbscan, (*_DENSITY, "eps"), takes_graphs=True),
     "hdbscan": Method(_hdbscan, (*_DENSITY, "min_cluster_size")),
 }
