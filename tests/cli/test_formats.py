@@ -50,6 +50,8 @@ EMBEDDINGS = {
     "json array": json.dumps(RECORDS, indent=1),
     "inside a record": as_lines(r | {"vector": {"data": [{"v": r["vector"]}]}} for r in RECORDS),
     "inside a struct": as_parquet({"n": [5] * 6, "s": [{"v": v} for v in VECTORS.tolist()]}),
+    "npy by columns": saved(lambda file: np.save(file, np.asfortranarray(VECTORS))),
+    "npy, big-endian": saved(lambda file: np.save(file, VECTORS.astype(">f8"))),
     "bare arrays": as_lines(VECTORS.tolist()),
     "array of arrays": json.dumps(VECTORS.tolist()),
     "a key to a number": as_lines(dict(zip("abcdefghi", v, strict=True)) for v in VECTORS),

@@ -43,7 +43,7 @@ _SCALED_METRICS = {"euclidean", "sqeuclidean", "nan_euclidean", "cityblock", "ma
 _SCALED_METRICS |= {"chebyshev", "minkowski", "correlation", "braycurtis"}
 # A column that holds most of the variance is named if it holds this many times the next one's.
 _DOMINANT_VARIANCE = 4
-_SAMPLED_VALUES = 2**20
+_SAMPLED_VALUES = 2**18
 # Whole numbers with no more levels than this may be the codes of answers.
 _MOST_CODES, _LEAST_CODED_ROWS = 3, 20
 

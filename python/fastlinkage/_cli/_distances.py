@@ -123,6 +123,8 @@ def distance_hint(table: Table, selection: Selection) -> str:
             names <= set(trimmed(table.columns[k]).to_pylist()) for k in selection.left_out
         ):
             return f"This looks like a matrix of distances, but is read as measurements. {remedy}"
+    if table.array is not None:  # it has no names
+        return ""
     first = int(not table.header[0].strip() and len(table.columns) > 3)
     if len(table.columns) > first + 2 and shares_names(table, first, first + 1):
         has_names = first in selection.left_out and first + 1 in selection.left_out

@@ -14,24 +14,20 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-import numpy as np
-import pyarrow as pa
-
 from fastlinkage._cli._arff import is_arff, read_arff
 from fastlinkage._cli._decoding import to_utf8
 from fastlinkage._cli._delimited import read_delimited
 from fastlinkage._cli._foreign import refuse_foreign
 from fastlinkage._cli._json import is_json, read_json
 from fastlinkage._cli._layout import without_extra_rows
+from fastlinkage._cli._npy import read_npy
 from fastlinkage._cli._parquet import read_parquet
-from fastlinkage._cli._table import Form, Limit, Table, numbered_header, numbered_row, parsing
+from fastlinkage._cli._table import Form, Limit, Table
 from fastlinkage._cli._triangles import read_triangle
 from fastlinkage._cli._workbook import read_workbook
 
 # The table is held in memory, at about four times its size as text.
 MOST_BYTES = 10**9
-# So many rows of an array stay in the cache while they are dealt out to its columns.
-_BLOCK_ROWS = 256
 
 
 def read_table(path: str, form: Form) -> Table:
@@ -42,7 +38,7 @@ def read_table(path: str, form: Form) -> Table:
     if data.startswith(b"PAR1\x15"):
         table = read_parquet(data, limit)
     elif data.startswith(b"\x93NUMPY"):
-        table = _read_npy(data, limit)
+        table = read_npy(data, limit)
     elif data.startswith(b"PK\x03\x04"):
         table = without_extra_rows(read_workbook(data, form, limit))
     else:
@@ -87,39 +83,3 @@ def _gunzip(data: bytes, limit: Limit) -> bytes:
         return _read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)), limit)
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"The gzip file is damaged or cut short: {error}.") from error
-
-
-def _read_npy(data: bytes, limit: Limit) -> Table:
-    with parsing("a NumPy array"):
-        array = np.load(io.BytesIO(data), allow_pickle=False)
-    fields = array.dtype.names
-    if array.ndim not in ((1,) if fields else (1, 2)) or array.dtype.kind == "c":
-        raise ValueError(
-            f"The array must be a table of real numbers, but has shape {array.shape} and dtype "
-            f"{array.dtype}."
-        )
-    if not array.size:
-        raise ValueError("The file has no rows of data.")
-    array = array.astype(array.dtype.newbyteorder("="), copy=False)
-    if fields:
-        header, parts = list(fields), [array[name] for name in fields]
-    else:
-        array = array.reshape(len(array), -1)
-        if array.dtype.kind == "f" and array.itemsize != 8:
-            limit.require(4 * array.size)
-            array = array.astype(np.float32 if array.itemsize < 8 else np.float64, copy=False)
-        by_column = np.empty_like(array, order="F")
-        for start in range(0, len(array), step := max(_BLOCK_ROWS, 2**16 // array.shape[1])):
-            by_column[start : start + step] = array[start : start + step]
-        header, parts = numbered_header(array.shape[1]), list(by_column.T)
-    with parsing("a table"):
-        columns = [pa.chunked_array([part if part.ndim == 1 else list(part)]) for part in parts]
-    return Table(
-        header,
-        columns,
-        numbered_row,
-        ["NumPy array"],
-        has_header=bool(fields),
-        ending=".npy",
-        array=array if array.dtype.kind in "fiub" else None,
-    )

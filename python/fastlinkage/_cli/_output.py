@@ -39,6 +39,8 @@ _TYPED: dict[str, Callable[..., None]] = {
 }
 _UNWRITTEN = (".npy", ".npz", ".xls", ".xlsm", ".ods", ".arff", ".feather", ".h5")
 _BYTES_AT_ONCE, _LEAST_ROWS = 2**22, 256
+# The text of so many stays in the cache, and its memory is used again.
+_FLOATS_AT_ONCE = 2**16
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 _SIGNED_NUMBER = r"^\s*[+-]?[$€£]?[0-9.,'’\pZ]*([eE][+-]?[0-9]+)?[%$€£]?\s*$"
 
@@ -127,18 +129,19 @@ def result_name(table: Table) -> str:
 
 def table_writer(name: str, table: Table, numbers: Mapping[int, Values], labels: Cells) -> Writer:
     """The table with its clusters, in the format that the name ends with."""
-    header, columns = [*table.header, result_name(table)], [*table.columns, labels]
-    ending = _ending(name)
     write: Writer
-    if ending:
+    if ending := _ending(name):
+        header, columns = [*table.header, result_name(table)], [*table.columns, labels]
         for k, values in numbers.items():
             if not is_real(columns[k].type) and not pa.types.is_boolean(columns[k].type):
                 columns[k] = pa.chunked_array([pa.array(values, from_pandas=True)])
         header = header if ending == ".xlsx" else _distinct(header)
         write = partial(_TYPED[ending], table=replace(table, header=header, columns=columns))
     else:
-        result = replace(table, header=header, columns=columns, delimiter=_delimiter(name, table))
-        write = partial(_write_text, table=result, numbers=numbers)
+        delimiter = _delimiter(name, table)
+        write = partial(
+            _write_text, table=table, numbers=numbers, labels=labels, delimiter=delimiter
+        )
 
     def write_gzip(file: BinaryIO) -> None:
         packed: Any = gzip.GzipFile("", "wb", 6, file, mtime=0)
@@ -168,32 +171,41 @@ def _delimiter(name: str, table: Table) -> str:
     return "," if name.endswith(".csv") and delimiter != ";" else delimiter
 
 
-def _write_text(file: BinaryIO, table: Table, numbers: Container[int]) -> None:
+def _write_text(
+    file: BinaryIO, table: Table, numbers: Container[int], labels: Cells, delimiter: str
+) -> None:
     """Arrow's own writer would put quotes around every string. Threads spell the blocks of rows."""
-    columns, delimiter, array = table.columns, str(table.delimiter), table.array
-    step = max(_BYTES_AT_ONCE * table.n_rows // sum(c.nbytes for c in columns), _LEAST_ROWS)
+    floats = table.array if table.array is not None and table.array.dtype.kind == "f" else None
+    if floats is None:
+        step = _BYTES_AT_ONCE * table.n_rows // max(sum(c.nbytes for c in table.columns), 1)
+        step = max(step, _LEAST_ROWS)
+    else:
+        step = max(_FLOATS_AT_ONCE // floats.shape[1], 1)
 
     def spelled(column: int, start: int) -> Cells:
-        cells = columns[column].slice(start, step)
+        cells = table.columns[column].slice(start, step)
         text = as_text(cells).combine_chunks()
         if is_real(cells.type) and delimiter not in "+-.":
             return text
         is_safe = column in numbers or pa.types.is_temporal(cells.type)
         return _quoted(text if is_safe else _defused(text), delimiter)
 
-    def lines(start: int) -> Any:
-        if array is not None and array.dtype.kind == "f":
-            block = [spelled_rows(array[start : start + step], delimiter), spelled(-1, start)]
-        else:
-            block = [spelled(column, start) for column in range(len(columns))]
-        block[-1] = pc.binary_join_element_wise(block[-1], "\n", "")
-        return _characters(pc.binary_join_element_wise(*block, delimiter))
+    ends = pc.binary_join_element_wise(
+        _quoted(as_text(labels).combine_chunks(), delimiter), "\n", ""
+    )
 
-    names = _quoted(_defused(pa.array(table.header, pa.string())), delimiter)
-    file.write(f"{delimiter.join(names.to_pylist())}\n".encode())
+    def lines(start: int) -> Any:
+        if floats is None:
+            block = [spelled(column, start) for column in range(len(table.columns))]
+        else:
+            block = [spelled_rows(floats[start : start + step], delimiter)]
+        return _characters(pc.binary_join_element_wise(*block, ends.slice(start, step), delimiter))
+
+    header = pa.array([*table.header, result_name(table)], pa.string())
+    file.write(f"{delimiter.join(_quoted(_defused(header), delimiter).to_pylist())}\n".encode())
     with ThreadPoolExecutor(pa.cpu_count()) as pool:
         waiting: deque[Future[Any]] = deque()
-        for start in range(0, len(columns[0]), step):
+        for start in range(0, table.n_rows, step):
             waiting.append(pool.submit(lines, start))
             if len(waiting) > pa.cpu_count():
                 file.write(waiting.popleft().result())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -50,7 +50,7 @@ class TooLargeError(ValueError):
 @dataclasses.dataclass(frozen=True)
 class Table:
     header: list[str]
-    columns: list[Cells]
+    columns: Sequence[Cells]
     # From a row's index to its place in the file, such as "line 7".
     place: Callable[[int], str]
     # How the file was read, for the summary.
@@ -71,7 +71,7 @@ class Table:
 
     @property
     def n_rows(self) -> int:
-        return len(self.columns[0])
+        return len(self.columns[0] if self.array is None else self.array)
 
     def name(self, column: int) -> str:
         return self.header[column].strip() or f"column {column + 1}"
