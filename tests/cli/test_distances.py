@@ -41,6 +41,21 @@ def test_numbers_beside_an_empty_corner_are_names(run, top, end, names):
     assert run(content, *GIVEN, "-k2").column() == list("010")
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "11\t\t9.5\t2.5\n25\t\t\t8.5\n37\t\t\t\n",
+        "11 9.5 2.5\n25 8.5\n37\n",
+        "name\t11\t25\t37\n11\n25\t9\n37\t2\t8\n",
+        "11,NA,NA,NA\n25,9,NA,NA\n37,2,8,NA\n",
+        "g|11,g|25,9\ng|11,g|37,2\ng|25,g|37,8\n",
+    ],
+)
+def test_numbers_in_names_are_no_distances(run, content):
+    outcome = run(content, *GIVEN, "-k2", "-o", "out.csv")
+    assert pd.read_csv("out.csv")["cluster"].tolist() == [0, 1, 0], outcome.err
+
+
 def test_the_names_of_a_pair_may_follow_its_distance(run):
     assert run("km,to,from\n9,b,a\n2,c,a\n8,c,b\n", *GIVEN, "-k2").column() == list("011")
 

@@ -54,7 +54,8 @@ def without_comments(
         if start < top and first[0] in "!^":
             return True
         # A header may lack a name for the row names, or have its sign as a cell of its own.
-        if start in near_header and (cells or width == 1) and abs(len(cells) + 1 - width) <= 1:
+        has_names = cells or width == 1 or first[1:].isalpha()
+        if start in near_header and has_names and abs(len(cells) + 1 - width) <= 1:
             return False
         if width == 1:
             return bool(re.match(r"\W+( |$)", first))

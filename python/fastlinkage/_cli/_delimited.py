@@ -157,6 +157,8 @@ def _find_delimiter(data: bytes, form: Form) -> str:
 
     merits = {delimiter: merit(delimiter) for delimiter in DELIMITERS if delimiter != " "}
     best, spaces = max(merits, key=lambda delimiter: merits[delimiter][:2]), merit(" ")
+    if best == "|" and merits[best][:2] == merits[","][:2] and merits[","].has_numbers:
+        best = ","  # the names of sequences have bars in them
     if best == ",":  # commas make more numbers out of a;1,234,567 than semicolons do
         best = next((d for d, m in merits.items() if m.is_even and m.explains_commas), best)
     if merits[best].shares:

@@ -143,13 +143,20 @@ def _named_matrix(
     return Matrix(table, names, rows, columns, left_out | {heading: "names"})
 
 
+def _has_names(table: Table, columns: list[int]) -> bool:
+    """Whether the diagonal shows that the first of these columns, one too many, holds names."""
+    if len(columns) != table.n_rows + 1:
+        return False
+    return _has_empty_diagonal(table, columns[1:]) and not _has_empty_diagonal(table, columns[:-1])
+
+
 def _by_position(table: Table, allowed: list[int], left_out: dict[int, str]) -> Matrix | None:
     n = table.n_rows
     if len(allowed) < n:
         return None
     kinds = {k: kind_of(table.columns[k]) for k in allowed if not is_numeric(table.columns[k])}
     columns = [k for k in allowed if kinds.get(k, "empty") == "empty"]
-    while len(columns) > n and columns[-1] in kinds:
+    while len(columns) > n and columns[-1] in kinds and not _has_names(table, columns):
         columns.pop()
     if len(columns) == n + 1 and _has_empty_diagonal(table, columns[1:]):
         kinds[columns.pop(0)] = "names"

@@ -100,6 +100,11 @@ def _phylip_rows(data: bytes, n: int) -> list[_Row] | None:
 def _triangle_rows(data: bytes, form: Form) -> list[_Row] | None:
     head = [line for _, line in islice(_lines(data), _SNIFFED_LINES)]
     marks = form.delimiter or "".join(mark for mark in "\t;," if mark in "".join(head))
+    if any(
+        len({line.count(mark) for line in head}) == 1 < head[0].count(mark)
+        for mark in marks.strip(" ")
+    ):
+        return None  # the rows are padded with empty cells
     for split in [*map(_by, marks.strip(" ")), str.split]:
         if _step([_Row(0, "", split(line)) for line in head[1:]]) not in (-1, 1):
             continue
@@ -108,11 +113,20 @@ def _triangle_rows(data: bytes, form: Form) -> list[_Row] | None:
         for header, body in (([], records), (records[0][1], records[1:])):
             named = [_Row(line, cells[0].strip(), cells[1:]) for line, cells in body]
             bare = [_Row(line, "", cells) for line, cells in body]
-            has_words = not all(_is_entry(row.name) for row in named)
-            for rows in [named] if has_words else [bare, named]:
+            for rows in [named] if _are_named(named, header) else [bare, named]:
                 if _is_matrix(rows):
                     return _with_every_item(rows, [name.strip() for name in header if name.strip()])
     return None
+
+
+def _are_named(rows: list[_Row], header: list[str]) -> bool:
+    """Numbers before the rows are names if the header has them, or they alone are whole."""
+    names = {row.name for row in rows}
+    if not all(map(_is_entry, names)) or names <= set(map(str.strip, header)):
+        return True
+    are_whole = len(names) == len(rows) > 2 and all(map(str.isdecimal, names))
+    cells = [cell for row in rows for cell in row.cells if re.search("[1-9]", cell)]
+    return are_whole and not any(cell.strip().isdecimal() for cell in cells)
 
 
 def _with_every_item(rows: list[_Row], header: list[str]) -> list[_Row]:
