@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from fastlinkage import distributed as distributed
     from fastlinkage import estimators as estimators
     from fastlinkage import plot as plot
+    from fastlinkage._accelerate._patching import accelerate
     from fastlinkage._batch import batch
     from fastlinkage._choose_k import ChooseKResult, choose_k
     from fastlinkage._density._dbscan import DBSCANResult, dbscan, k_distances
@@ -86,6 +87,7 @@ __all__ = [
     "LatentClassResult",
     "MSTResult",
     "__version__",
+    "accelerate",
     "average",
     "batch",
     "cdist",
@@ -145,6 +147,7 @@ __all__ = [
 # These are loaded on first use, so that importing costs little more than NumPy does.
 _MODULES = ("datasets", "distributed", "estimators", "metrics", "plot", "tendency")
 _NAMES_BY_MODULE = {
+    "_accelerate._patching": ("accelerate",),
     "_batch": ("batch",),
     "_choose_k": ("ChooseKResult", "choose_k"),
     "_distance._graphs": ("knn_graph", "radius_graph"),

@@ -14,6 +14,7 @@ from fastlinkage._runtime._limits import Call
 from fastlinkage.tendency._windows import Batch
 
 __version__: str
+SCIPY_ROWS: int
 UNQUERIED_BYTES: int
 
 # runtime
@@ -25,8 +26,12 @@ def simd_level() -> str: ...
 def simd_levels() -> list[str]: ...
 
 # distance
-def pdist(call: Call, x: Floats, metric: Metric, out: NDArray[Any]) -> bool: ...
-def cdist(call: Call, a: Floats, b: Floats, metric: Metric, out: NDArray[Any]) -> bool: ...
+def pdist(
+    call: Call, x: Floats, metric: Metric, out: NDArray[Any], as_scipy: bool = False
+) -> bool: ...
+def cdist(
+    call: Call, a: Floats, b: Floats, metric: Metric, out: NDArray[Any], as_scipy: bool = False
+) -> bool: ...
 def nearest_rows(
     call: Call, x: Floats, kept: Floats, metric: Metric, n_fitted: int, out: NDArray[np.int64]
 ) -> None: ...
@@ -46,7 +51,11 @@ def linkage(
     weights: NDArray[np.float64] | None,
     in_float32: bool,
     max_height: float = ...,
+    as_scipy: bool = False,
 ) -> tuple[NDArray[np.float64], bool]: ...
+def untied_linkage(
+    call: Call, data: Data, method: str, max_height: float
+) -> tuple[NDArray[np.float64], bool] | None: ...
 def linkage_in_place(
     call: Call,
     condensed: Floats,
@@ -55,6 +64,7 @@ def linkage_in_place(
     algorithm: str,
     weights: NDArray[np.float64] | None,
     max_height: float,
+    as_scipy: bool,
 ) -> tuple[NDArray[np.float64], bool]: ...
 def small_linkage(y: object, method: str) -> NDArray[np.float64] | None: ...
 def mst(

@@ -2,7 +2,7 @@
 
 use super::finish::{Finish, SHRINKAGE};
 use super::{Arithmetic, Matrix, Metric, Space, Table};
-use crate::runtime::{Context, Real, Result, times_power_of_two};
+use crate::runtime::{Context, Error, Real, Result, times_power_of_two};
 
 #[derive(Clone, Copy)]
 pub enum Data<'a> {
@@ -24,6 +24,12 @@ impl Data<'_> {
             Self::Observations(table, _) => table.columns + 1,
             Self::Distances(_) => 1,
         }
+    }
+
+    /// Whether this error is about a given entry that [`Matrix::check_extended`] lets pass.
+    pub fn is_score_or_infinity(&self, error: &Error) -> bool {
+        matches!((self, error), (Self::Distances(_), Error::BadDistance { value, .. })
+            if *value > f64::NEG_INFINITY)
     }
 
     /// The space of the data, after checking that every distance is finite and not negative.

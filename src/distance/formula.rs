@@ -20,7 +20,9 @@ pub enum Formula<'a, T> {
     /// Squares in SciPy's order of operations.
     UnfusedSquares(Vec<T>),
     /// Cosine distance in SciPy's order of operations. Each row ends with its length.
-    UnfusedCosine,
+    UnfusedCosine {
+        keeps_digits: bool,
+    },
     Absolute,
     WeightedAbsolute(Vec<T>),
     Largest,
@@ -95,7 +97,7 @@ impl<T: Real> Formula<'_, T> {
                 for lane in (0..PANEL.min(tile.points.end - start)).step_by(Lanes::<S, T>::COUNT) {
                     let pair = Pair { simd, row, panel, lane };
                     let keys = match self {
-                        Self::UnfusedCosine => pair.unfused_cosine(),
+                        Self::UnfusedCosine { keeps_digits } => pair.unfused_cosine(*keeps_digits),
                         Self::Power(p) => pair.minkowski(*p),
                         Self::BrayCurtis(weights) => pair.bray_curtis(weights),
                         Self::Canberra(weights) => pair.canberra(weights),
@@ -205,9 +207,9 @@ impl<S: Simd, T: Real> Pair<'_, S, T> {
     }
 
     /// SciPy sums the even and the odd columns apart. Its 1 − cos θ loses its digits at small
-    /// angles, so there the result is half the squared distance between the unit vectors.
+    /// angles. With `keeps_digits`, the result there is half the squared distance between the unit vectors.
     #[inline(always)]
-    fn unfused_cosine(self) -> Lanes<S, T> {
+    fn unfused_cosine(self, keeps_digits: bool) -> Lanes<S, T> {
         let (d, zero) = (self.row.len() - 1, self.splat(T::ZERO));
         let mut halves = [zero; 2];
         for k in (0..d - d % 2).step_by(2) {
@@ -224,8 +226,8 @@ impl<S: Simd, T: Real> Pair<'_, S, T> {
             (zero.constant(1.0) - dot / (length_a * length_b), zero.constant(2.0));
         let distance = two.lt(distance).select(two, distance);
         let small = distance.lt(zero.constant(1e-4));
-        if small.bits() == 0 {
-            return distance;
+        if small.bits() == 0 || !keeps_digits {
+            return distance.lt(zero).select(zero, distance);
         }
         let mut sum = zero;
         for k in 0..d {

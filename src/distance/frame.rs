@@ -73,7 +73,8 @@ impl Frame {
         (self.high[k] - self.origin[k]).max(self.origin[k] - self.low[k]).max(0.0)
     }
 
-    fn reach(&self) -> f64 {
+    /// The same over all the columns.
+    pub fn reach(&self) -> f64 {
         (0..self.origin.len()).map(|k| self.column_reach(k)).fold(0.0, f64::max)
     }
 

@@ -152,7 +152,9 @@ impl<'a> Matrix<'a> {
         }
         self.require_symmetry(ctx, finite)?;
         let least = if finite.are_distances() { 0.0 } else { finite.least };
-        Ok(Extended { matrix: *self, finite: Extremes { least, ..finite }, has_infinite })
+        let has_forgiven = finite.least < least;
+        let finite = Extremes { least, ..finite };
+        Ok(Extended { matrix: *self, finite, has_infinite, has_forgiven })
     }
 
     /// Checks only that a square matrix is symmetric, with a zero diagonal.
@@ -276,6 +278,8 @@ pub struct Extended<'a> {
     /// Of the finite entries. The least is zero unless they are scores.
     pub finite: Extremes,
     pub has_infinite: bool,
+    /// Whether some entry is negative by rounding.
+    pub has_forgiven: bool,
 }
 
 impl Extended<'_> {
@@ -283,11 +287,44 @@ impl Extended<'_> {
         self.finite.least < 0.0
     }
 
+    /// For a method that cannot take scores: an error that names the first.
+    pub fn scores_error(&self, ctx: Context<'_>) -> Error {
+        let is_score = |value| value < -FORGIVEN_NEGATIVE * self.finite.greatest;
+        match self.matrix.refuse(ctx, is_score) {
+            Err(Error::BadDistance { argument, pair: (i, j), value }) => Error::Invalid(format!(
+                "{argument} gives the pair ({i}, {j}) a distance of {value:?}, but this method \
+                 needs Euclidean distances, which are not negative. For scores, use single, \
+                 complete, average or weighted linkage."
+            )),
+            Err(other) => other,
+            Ok(()) => Error::Bug("a matrix of scores has none".into()),
+        }
+    }
+
     /// What an entry stands for: itself, or zero for a forgiven negative.
     #[inline(always)]
     pub fn read(&self, entry: f64) -> f64 {
         // Adding zero turns −0 into 0.
         entry.max(self.finite.least) + 0.0
+    }
+}
+
+impl Lookup for Extended<'_> {
+    fn count(&self) -> usize {
+        self.matrix.rows
+    }
+
+    fn distances(&self, from: &[u32], to: &[u32], out: &mut [f64]) {
+        for (&from, out) in from.iter().zip(out.chunks_mut(to.len())) {
+            for (out, &to) in out.iter_mut().zip(to) {
+                let entry = || self.matrix.entry(from as usize, to as usize);
+                *out = if to == from { 0.0 } else { self.read(entry()) };
+            }
+        }
+    }
+
+    fn cost(&self) -> usize {
+        self.matrix.cost()
     }
 }
 

@@ -16,9 +16,11 @@ const TASK_POINTS: usize = 2048;
 const ADVICE: &str = "pass dtype=float32, or fewer rows or columns at a time";
 
 /// SciPy's way applies weights and sines after the differences are taken, where they cost no digits.
-fn arithmetic(rows: usize, metric: Metric<'_>) -> Arithmetic {
+fn arithmetic(rows: usize, metric: Metric<'_>, as_scipy: bool) -> Arithmetic {
     let is_weighted = metric.weights.or(metric.deviations).is_some() && metric.whitening.is_none();
-    if is_weighted || metric.kind == MetricKind::Haversine {
+    if as_scipy {
+        Arithmetic::ScipysBits
+    } else if is_weighted || metric.kind == MetricKind::Haversine {
         Arithmetic::AsScipy
     } else {
         Arithmetic::for_rows(rows)
@@ -45,15 +47,18 @@ fn with_sweeper<T: Real>(
     job(&Sweeper::of_space(ctx, &space, None, first_point)?)
 }
 
-/// Fills the condensed vector `out`. Returns whether `T` could hold every distance.
+/// Fills the condensed vector `out`. Returns whether `T` could hold every distance. `as_scipy` asks
+/// for SciPy's bits at any size.
 pub fn pdist<T: Real>(
     ctx: Context<'_>,
     table: Table<'_>,
     metric: Metric<'_>,
+    as_scipy: bool,
     out: &mut [T],
 ) -> Result<bool> {
     let need = Space::<T>::bytes(table.rows, table.columns + 1);
-    with_sweeper(ctx, (&[table], 0), (metric, arithmetic(table.rows, metric)), need, |sweeper| {
+    let arithmetic = arithmetic(table.rows, metric, as_scipy);
+    with_sweeper(ctx, (&[table], 0), (metric, arithmetic), need, |sweeper| {
         let in_range = AtomicBool::new(true);
         ctx.stage(1.0, out.len());
         sweep_condensed(ctx, sweeper, out, &|keys, out| store(sweeper, keys, out, &in_range))?;
@@ -101,9 +106,10 @@ pub fn cdist<T: Real>(
     a: Table<'_>,
     b: Table<'_>,
     metric: Metric<'_>,
+    as_scipy: bool,
     out: &mut [T],
 ) -> Result<bool> {
-    let arithmetic = arithmetic(a.rows.max(b.rows), metric);
+    let arithmetic = arithmetic(a.rows.max(b.rows), metric, as_scipy);
     let is_few = (1..=FEW_ROWS).contains(&a.rows.min(b.rows)) && arithmetic == Arithmetic::Fastest;
     if let Some(form) = wide_form(metric, a.columns).filter(|_| is_few) {
         ctx.reserve((8 * FEW_ROWS * a.columns) as u64, ADVICE)?;

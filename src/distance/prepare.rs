@@ -22,6 +22,8 @@ struct Preparation<'t, 'a> {
     tables: &'t [Table<'a>],
     metric: Metric<'t>,
     as_scipy: bool,
+    /// Whether to leave SciPy's formula where it would lose digits.
+    keeps_digits: bool,
     frame: Frame,
     d: usize,
 }
@@ -54,8 +56,9 @@ fn prepare<'a, T: Real>(
         _ => (Frame::of::<T>(ctx, tables)?, false),
     };
     let d = tables[0].columns;
-    let as_scipy = arithmetic == Arithmetic::AsScipy;
-    let job = Preparation { ctx, tables, metric, as_scipy, frame, d };
+    let as_scipy = arithmetic != Arithmetic::Fastest;
+    let keeps_digits = arithmetic != Arithmetic::ScipysBits;
+    let job = Preparation { ctx, tables, metric, as_scipy, keeps_digits, frame, d };
     let mut space = match metric.kind {
         MetricKind::NanEuclidean if has_gaps => job.gapped(),
         MetricKind::Euclidean | MetricKind::NanEuclidean | MetricKind::SqEuclidean => job.norm(2.0),
@@ -199,11 +202,20 @@ impl<'a> Preparation<'_, 'a> {
         let zero_length = if has_zeros { 1.0 } else { f64::NAN };
         let (weights, roots) = (self.weights::<f64>(), self.factors(2.0));
         let total: f64 = weights.iter().sum();
-        let formula = if as_scipy { Formula::UnfusedCosine } else { Formula::Squares };
+        let formula = if as_scipy {
+            Formula::UnfusedCosine { keeps_digits: self.keeps_digits }
+        } else {
+            Formula::Squares
+        };
         let mut space = self.space(formula, d + usize::from(as_scipy), &|row, out| {
             to_ordinary_size(row);
-            if centred && d > 0 {
+            if centred && d > 0 && self.keeps_digits {
                 center(row, &weights, total);
+            } else if centred {
+                let mean = pairwise_sum(0..d, &|k| row[k] * weights[k]) / total;
+                for x in row.iter_mut() {
+                    *x -= mean;
+                }
             }
             for (x, root) in row.iter_mut().zip(roots.iter().flatten()) {
                 *x *= root;

@@ -32,6 +32,8 @@ pub enum Arithmetic {
     Fastest,
     /// SciPy's order of operations, without fused multiply-adds.
     AsScipy,
+    /// The same even where it loses digits, as the cosine distance does at small angles.
+    ScipysBits,
 }
 
 impl Arithmetic {
@@ -172,7 +174,7 @@ impl<'a, T: Real> Space<'a, T> {
                     && !matches!(self.undefined, Undefined::Perhaps)
             }
             // A row of zeros, where one is allowed, is at 1 from its equals.
-            Formula::UnfusedCosine => {
+            Formula::UnfusedCosine { .. } => {
                 (0..self.len).all(|i| self.row(i)[..self.width - 1].iter().any(|&x| x != T::ZERO))
             }
             Formula::Sparse(kernel) => kernel.is_reflexive(),

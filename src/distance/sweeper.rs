@@ -70,7 +70,7 @@ impl<'a, T: Real> Sweeper<'a, T> {
             return Ok(None);
         }
         // Only exact products repeat SciPy's bits. The first row shows if there is any hope of them.
-        let must_be_exact = arithmetic == Arithmetic::AsScipy && T::BITS == 64;
+        let must_be_exact = arithmetic != Arithmetic::Fastest && T::BITS == 64;
         let first = source.values(0, 0..source.width);
         let is_integer = |column| first.get(column).fract() == 0.0;
         if must_be_exact

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use crate::distance::{Extremes, Frame, Matrix, row_start, split_rows};
+use crate::distance::{Extended, Extremes, Frame, Matrix, row_start, split_rows};
 use crate::runtime::{Context, Error, Real, Result, dispatch, times_power_of_two};
 
 const TASK_ROWS: usize = 64;
@@ -16,10 +16,12 @@ pub struct Conversion {
     pub exponent: i32,
     pub squares: bool,
     has_negatives: bool,
+    /// Entries below it read as it. It is zero unless they are scores.
+    floor: f64,
 }
 
 impl Conversion {
-    pub const AS_IS: Self = Self { exponent: 0, squares: false, has_negatives: false };
+    pub const AS_IS: Self = Self { exponent: 0, squares: false, has_negatives: false, floor: 0.0 };
 
     /// Fails if `T` cannot hold both the largest key and the least.
     pub fn of<T: Real>(
@@ -33,7 +35,8 @@ impl Conversion {
             // Plain keys need room only for a product with a mass.
             exponent = (exponent + T::SAFE_EXPONENT + MASS_BITS - T::EXPONENT_BIAS as i32).max(0);
         }
-        let conversion = Self { exponent, squares, has_negatives: extremes.least < 0.0 };
+        let conversion =
+            Self { exponent, squares, has_negatives: extremes.least < 0.0, floor: 0.0 };
         let least = times_power_of_two(1.0, 1 - T::EXPONENT_BIAS as i32);
         for i in (0..matrix.rows).filter(|_| exponent > 0) {
             ctx.check()?;
@@ -54,6 +57,20 @@ impl Conversion {
         Ok(conversion)
     }
 
+    /// The same, for entries that may be scores or infinite. Scores have no squares.
+    pub fn of_extended<T: Real>(
+        ctx: Context<'_>,
+        entries: &Extended<'_>,
+        squares: bool,
+    ) -> Result<Self> {
+        if squares && entries.has_scores() {
+            return Err(entries.scores_error(ctx));
+        }
+        let extremes = Extremes { least: 0.0, greatest: entries.finite.magnitude() };
+        let conversion = Self::of::<T>(ctx, &entries.matrix, extremes, squares)?;
+        Ok(Self { has_negatives: entries.has_forgiven, floor: entries.finite.least, ..conversion })
+    }
+
     /// The same units, which have room for squares, with or without taking them.
     pub fn squaring(self, squares: bool) -> Self {
         Self { squares, ..self }
@@ -70,7 +87,8 @@ impl Conversion {
 
     #[inline(always)]
     pub fn key(self, entry: f64) -> f64 {
-        let entry = times_power_of_two(if entry > 0.0 { entry } else { 0.0 }, -self.exponent);
+        let entry = if entry > self.floor { entry } else { self.floor };
+        let entry = times_power_of_two(entry, -self.exponent);
         if self.squares { entry * entry } else { entry }
     }
 

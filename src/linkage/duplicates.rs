@@ -4,7 +4,7 @@ use super::job::Job;
 use crate::distance::{Coordinates, Space};
 use crate::mst::Edge;
 use crate::neighbors::NONE;
-use crate::runtime::{Context, Result, filled, with_capacity};
+use crate::runtime::{Context, Error, Result, filled, with_capacity};
 
 /// Rows are collapsed if at least one in this many repeats another.
 const LEAST_SHARE: usize = 32;
@@ -114,6 +114,9 @@ pub fn collapse(ctx: Context<'_>, rows: &mut impl Rows, job: &mut Job<'_>) -> Re
         if row % step == 0 {
             ctx.check()?;
         }
+    }
+    if merges.len() > 1 && ctx.tie_margin().is_some() {
+        return Err(Error::Tied);
     }
     job.history.record(&merges, |key| key);
     job.keep(&distinct, &masses);

@@ -117,13 +117,13 @@ impl Method {
 #[derive(Clone, Copy)]
 pub enum RowUpdate {
     Formula(Method),
-    /// Ward's method on plain distances, which is how SciPy computes it.
-    PlainWard,
+    /// A geometric method on plain distances, which is how SciPy computes it.
+    Plain(Method),
 }
 
 impl RowUpdate {
     pub fn new(method: Method, as_scipy: bool) -> Self {
-        if as_scipy && method == Method::Ward { Self::PlainWard } else { Self::Formula(method) }
+        if as_scipy && method.is_geometric() { Self::Plain(method) } else { Self::Formula(method) }
     }
 
     /// Turns `to_kept` into the keys of the merged pair. `masses` are those of the other clusters.
@@ -142,16 +142,17 @@ impl RowUpdate {
             let mass = Lanes::load_or(simd, &masses[span()], T::ONE);
             let key = match self {
                 Self::Formula(method) => method.update(pair, a, b, mass),
-                Self::PlainWard => ward_as_scipy(pair, a, b, mass),
+                Self::Plain(method) => update_as_scipy(method, pair, a, b, mass),
             };
             key.store(&mut to_kept[span()]);
         });
     }
 }
 
-/// Ward's update on plain distances, in SciPy's order of operations.
+/// The update of a geometric method on plain distances, in SciPy's order of operations.
 #[inline(always)]
-fn ward_as_scipy<S: Simd, T: Real>(
+fn update_as_scipy<S: Simd, T: Real>(
+    method: Method,
     pair: Merging,
     to_a: Lanes<S, T>,
     to_b: Lanes<S, T>,
@@ -159,9 +160,20 @@ fn ward_as_scipy<S: Simd, T: Real>(
 ) -> Lanes<S, T> {
     let (a, b, between) =
         (mass.constant(pair.masses.0), mass.constant(pair.masses.1), mass.constant(pair.key));
-    let t = mass.constant(1.0) / (a + b + mass);
-    let square =
-        (mass + a) * t * to_a * to_a + (mass + b) * t * to_b * to_b - mass * t * between * between;
+    let square = match method {
+        Method::Centroid => {
+            (a * to_a * to_a + b * to_b * to_b - a * b * between * between / (a + b)) / (a + b)
+        }
+        Method::Median => {
+            mass.constant(0.5) * (to_a * to_a + to_b * to_b)
+                - mass.constant(0.25) * between * between
+        }
+        _ => {
+            let t = mass.constant(1.0) / (a + b + mass);
+            (mass + a) * t * to_a * to_a + (mass + b) * t * to_b * to_b
+                - mass * t * between * between
+        }
+    };
     square.max(mass.constant(0.0)).sqrt()
 }
 

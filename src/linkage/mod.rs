@@ -12,6 +12,7 @@
 //! | `SmallPrim` | single linkage of up to 256 rows | `stores/small_square` | n² |
 //! | `SpanningTree` | single linkage | `crate::mst` | n |
 //! | `Matrix` | given distances, and up to 1,000 rows | `from_matrix` | n² |
+//! | `ScipysSteps` | SciPy's tree where there are `ties`; scores and infinite distances | `from_matrix`, `crate::mst` | n², or n for single linkage |
 //! | `Centroids` | Ward, centroid and median; average and weighted under cosine | `from_points/on_centroids` | n |
 //! | `Clouds` | complete linkage in few columns | `from_points/on_clouds` | n |
 //! | `Floors` | complete linkage in many columns | `from_points/on_floors` | about a sixth of the matrix |
@@ -76,6 +77,7 @@ mod rules;
 mod run;
 mod sources;
 pub(crate) mod stores;
+mod ties;
 
 pub use dendrogram::{Linkage, dendrogram};
 pub use from_graph::connectivity::connected_linkage;
@@ -85,3 +87,4 @@ pub use pairing::Request;
 pub use plan::Options;
 pub use rules::is_instant;
 pub use run::{Input, linkage};
+pub use ties::Ties;

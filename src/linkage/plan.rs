@@ -11,6 +11,7 @@ use super::method::Method;
 use super::pairing::{Algorithm, Request};
 use super::rules;
 use super::stores::small_square;
+use super::ties::Ties;
 use crate::distance::{Coordinates, Data, MetricKind, SCIPY_ROWS, Space};
 use crate::mst;
 use crate::neighbors::Index;
@@ -22,6 +23,7 @@ pub struct Options<'a> {
     pub weights: Option<&'a [f64]>,
     /// No merge is made above it. It may be infinite.
     pub max_height: f64,
+    pub ties: Ties,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,6 +34,9 @@ pub enum Route {
     SmallPrim,
     /// On the matrix that was given, or on that of all the rows.
     Matrix(Algorithm),
+    /// One merge at a time, by SciPy's algorithm for the method and in its order of operations. It
+    /// alone takes negative scores and infinite distances.
+    ScipysSteps(Method),
     /// On the matrix of the distinct rows.
     DistinctMatrix(Algorithm),
     /// On the centroids of the clusters, with no matrix at all.
@@ -51,6 +56,8 @@ impl Route {
             Self::SpanningTree(algorithm) => ["spanning_tree", algorithm.name()],
             Self::SmallPrim => ["small_prim", mst::Algorithm::Prim.name()],
             Self::Matrix(algorithm) => ["matrix", algorithm.name()],
+            Self::ScipysSteps(Method::Single) => ["scipys_steps", mst::Algorithm::Prim.name()],
+            Self::ScipysSteps(method) => ["scipys_steps", rules::fastest_in_place(method).name()],
             Self::DistinctMatrix(algorithm) => ["distinct_matrix", algorithm.name()],
             Self::Centroids(algorithm) => ["centroids", algorithm.name()],
             Self::Clouds(algorithm) => ["clouds", algorithm.name()],
@@ -72,7 +79,9 @@ impl Plan {
     pub fn repeats_scipy(self, options: Options<'_>) -> bool {
         match self.route {
             Route::SpanningTree(_) | Route::SmallPrim => true,
-            Route::Matrix(Algorithm::NnChain(_)) => options.weights.is_none(),
+            Route::Matrix(Algorithm::NnChain(_)) | Route::ScipysSteps(_) => {
+                options.weights.is_none()
+            }
             _ => false,
         }
     }
@@ -109,7 +118,8 @@ pub fn plan_within_height(
     let (Request::Auto(method), Data::Observations(table, metric)) = (options.request, data) else {
         return None;
     };
-    if options.max_height == f64::INFINITY || table.rows <= SCIPY_ROWS {
+    if options.max_height == f64::INFINITY || table.rows <= SCIPY_ROWS || options.ties != Ties::Any
+    {
         return None;
     }
     let (n, has_centroids) = (table.rows, has_centroids(method, metric.kind));
@@ -136,6 +146,9 @@ fn has_centroids(method: Method, metric: MetricKind) -> bool {
 fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
     use mst::Algorithm::Prim;
     let (n, method) = (data.rows(), options.request.method());
+    if options.ties == Ties::AsScipy {
+        return [Some(Route::ScipysSteps(method)), None, None];
+    }
     let small_prim = (n <= small_square::MOST_ROWS).then_some(Route::SmallPrim);
     let forced = match options.request {
         Request::SpanningTree(Prim) => return [small_prim, Some(Route::SpanningTree(Prim)), None],
@@ -198,6 +211,10 @@ fn bytes<T>(route: Route, data: &Data<'_>, may_overwrite: bool) -> u64 {
     };
     let work = match route {
         Route::SpanningTree(algorithm) => return algorithm.bytes(data) + dendrogram_bytes(n),
+        Route::ScipysSteps(Method::Single) => {
+            return mst::Algorithm::Prim.bytes(data) + dendrogram_bytes(n);
+        }
+        Route::ScipysSteps(method) => matrix + from_matrix::bytes_as_scipy::<T>(n, method),
         Route::SmallPrim => matrix + small_square::bytes(n),
         Route::Matrix(algorithm) => matrix + from_matrix::bytes::<T>(n, algorithm),
         Route::Centroids(algorithm) => {

@@ -10,12 +10,16 @@ use super::job::{Job, masses};
 use super::method::Method;
 use super::pairing::Algorithm;
 use super::plan::{Options, Plan, Route, plan, plan_within_height};
+use super::rules;
 use super::stores::small_square;
+use super::ties::{self, Ties};
 use crate::distance::{Arithmetic, Coordinates, Data, Matrix, Space, pair_count};
 use crate::mst::{self, Edge, Edges};
-use crate::runtime::{Buffer, Context, Real, Result};
+use crate::runtime::{Buffer, Context, Error, Real, Result};
 
 const MATRIX_ADVICE: &str = "pass preserve_input=False with a condensed vector of the working dtype, or pass the observations, which need no matrix";
+const TIES_ADVICE: &str =
+    "pass ties=\"any\", which gives a right tree without following SciPy's steps on a matrix";
 
 #[allow(clippy::large_enum_variant)] // there is one for each call
 pub enum Input<'a, T> {
@@ -31,23 +35,47 @@ impl<T: Real> Input<'_, T> {
             Self::Scratch(values, rows) => Data::Distances(Matrix::condensed("y", values, *rows)),
         }
     }
+
+    fn borrowed(&mut self) -> Input<'_, T> {
+        match self {
+            Self::Data(data) => Input::Data(*data),
+            Self::Scratch(values, rows) => Input::Scratch(values, *rows),
+        }
+    }
 }
 
 /// Matrices are stored as `T`. Everything else is computed in `f64`.
 pub fn linkage<T: Real>(
     ctx: Context<'_>,
-    input: Input<'_, T>,
+    mut input: Input<'_, T>,
     options: Options<'_>,
 ) -> Result<Linkage> {
-    let n = input.data().rows();
+    let (n, method) = (input.data().rows(), options.request.method());
+    let with_steps = Options { ties: Ties::AsScipy, ..options };
+    if options.ties == Ties::Refused {
+        let steps = plan::<T>(&input.data(), false, with_steps, |_| true);
+        ctx.refuse_ties(ties::margin(ctx, &input.data(), method, ctx.fits(steps.bytes))?);
+    }
     let mut merges = match below_height(ctx, &input.data(), options)? {
         Some(merges) => merges,
-        None => whole_tree(ctx, input, options)?,
+        None => match whole_tree(ctx, input.borrowed(), options) {
+            // The other routes check every entry before they write to any.
+            Err(error) if input.data().is_score_or_infinity(&error) => match options.ties {
+                Ties::Refused => return Err(Error::Tied),
+                _ => whole_tree(ctx, input, with_steps)?,
+            },
+            outcome => outcome?,
+        },
     };
-    if options.request.method().is_reducible() {
+    if method.is_reducible() {
         merges.sort(ctx)?;
     }
-    Linkage::new(ctx, merges, n, options.max_height)
+    let exponent = merges.exponent;
+    let tree = Linkage::new(ctx, merges, n, options.max_height)?;
+    if let Some(margin) = ctx.tie_margin().filter(|_| method.is_reducible()) {
+        ties::require_distinct_heights(&tree.matrix, exponent, method, margin.separate)?;
+    }
+    Ok(tree)
 }
 
 /// The merges up to `max_height`, if the pairs within it are few enough for a route of their own.
@@ -75,9 +103,15 @@ fn whole_tree<T: Real>(
 ) -> Result<Edges> {
     let may_overwrite = matches!(input, Input::Scratch(..));
     let plan = plan::<T>(&input.data(), may_overwrite, options, |need| ctx.fits(need));
-    let copies =
-        matches!((plan.route, &input), (Route::Matrix(_), Input::Data(Data::Distances(_))));
-    ctx.reserve(plan.bytes, if copies { MATRIX_ADVICE } else { mst::ADVICE })?;
+    let advice = match (plan.route, &input) {
+        (Route::ScipysSteps(Method::Single), _) => mst::ADVICE,
+        (Route::Matrix(_) | Route::ScipysSteps(_), Input::Data(Data::Distances(_))) => {
+            MATRIX_ADVICE
+        }
+        (Route::ScipysSteps(_), Input::Data(_)) => TIES_ADVICE,
+        _ => mst::ADVICE,
+    };
+    ctx.reserve(plan.bytes, advice)?;
     for name in plan.route.names() {
         ctx.note(name);
     }
@@ -110,7 +144,23 @@ fn follow<T: Real>(
             join_as_scipy(&mut tree.edges);
             Ok(tree)
         }
-        Route::Matrix(algorithm) => call.merges(algorithm, |job| on_whole_matrix(ctx, job, input)),
+        Route::Matrix(algorithm) => call.merges(algorithm, |job| {
+            on_whole_matrix(
+                ctx,
+                job,
+                input,
+                Arithmetic::for_rows(call.rows),
+                from_matrix::merge_all,
+            )
+        }),
+        Route::ScipysSteps(Method::Single) => {
+            let mut tree = mst::prim_as_scipy(ctx, &input.data())?;
+            join_as_scipy(&mut tree.edges);
+            Ok(tree)
+        }
+        Route::ScipysSteps(method) => call.merges(rules::fastest_in_place(method), |job| {
+            on_whole_matrix(ctx, job, input, Arithmetic::ScipysBits, from_matrix::merge_as_scipy)
+        }),
         Route::DistinctMatrix(algorithm) => {
             call.merges_of_distinct(algorithm, &input.data(), |job, space| {
                 matrices::on_matrix_of_distinct::<T>(ctx, job, space, plan.bytes)
@@ -203,20 +253,28 @@ impl Merger<'_> {
     }
 }
 
-fn on_whole_matrix<T: Real>(ctx: Context<'_>, job: Job<'_>, input: Input<'_, T>) -> Result<()> {
+/// Finishes the job by `merge`, on the given matrix or on that of the rows.
+fn on_whole_matrix<T: Real>(
+    ctx: Context<'_>,
+    job: Job<'_>,
+    input: Input<'_, T>,
+    arithmetic: Arithmetic,
+    merge: fn(Context<'_>, Job<'_>, Distances<'_, T>) -> Result<()>,
+) -> Result<()> {
     match input {
         Input::Scratch(values, _) => {
-            from_matrix::merge_all(ctx, job, Distances { given: None, values, argument: "y" })
+            merge(ctx, job, Distances { given: None, values, argument: "y" })
         }
         Input::Data(Data::Distances(matrix)) => {
             let values = &mut Buffer::<T>::zeroed(pair_count(matrix.rows))?;
-            let distances = Distances { given: Some(matrix), values, argument: matrix.argument };
-            from_matrix::merge_all(ctx, job, distances)
+            merge(ctx, job, Distances { given: Some(matrix), values, argument: matrix.argument })
         }
         Input::Data(data) => {
-            let space = data.space(ctx, Arithmetic::for_rows(data.rows()))?;
-            job.history.enlarge_unit(space.exponent());
-            matrices::of_rows::<T>(ctx, &space)?.merge_all(ctx, job)
+            let space = data.space(ctx, arithmetic)?;
+            let mut own = matrices::of_rows::<T>(ctx, &space)?;
+            job.history.enlarge_unit(space.exponent() + own.exponent);
+            let (values, argument) = (&mut own.values, matrices::ARGUMENT);
+            merge(ctx, job, Distances { given: None, values, argument })
         }
     }
 }

@@ -12,7 +12,7 @@ pub use forest::Forest;
 pub use kruskal::kruskal;
 pub use prim::{Graph, Outside};
 
-use crate::distance::{Arithmetic, Coordinates, Data, Panels, SCIPY_ROWS};
+use crate::distance::{Arithmetic, Coordinates, Data, Panels, SCIPY_ROWS, Space};
 use crate::neighbors::Index;
 use crate::runtime::{Context, Result};
 
@@ -107,6 +107,21 @@ impl Algorithm {
     }
 }
 
+/// Prim's edges with SciPy's bits, at any size. Given distances may be scores, or infinite.
+pub fn prim_as_scipy(ctx: Context<'_>, data: &Data<'_>) -> Result<Edges> {
+    let entries;
+    let space = if let Data::Distances(matrix) = data {
+        entries = matrix.check_extended(ctx)?;
+        Space::of_items(&entries)?
+    } else {
+        data.space(ctx, Arithmetic::ScipysBits)?
+    };
+    Ok(Edges {
+        edges: prim::prim(ctx, &space, Arithmetic::ScipysBits)?,
+        exponent: space.exponent(),
+    })
+}
+
 /// The edges in ascending order, each with its smaller end first.
 pub fn mst(ctx: Context<'_>, data: &Data<'_>, algorithm: Option<Algorithm>) -> Result<Edges> {
     // The caller gets two ends and a length for each edge.
@@ -114,7 +129,10 @@ pub fn mst(ctx: Context<'_>, data: &Data<'_>, algorithm: Option<Algorithm>) -> R
     let algorithm = algorithm.unwrap_or_else(|| Algorithm::choose(ctx, data, output));
     ctx.reserve(algorithm.bytes(data) + output, ADVICE)?;
     ctx.note(algorithm.name());
-    let mut tree = algorithm.run(ctx, data)?;
+    let mut tree = match algorithm.run(ctx, data) {
+        Err(error) if data.is_score_or_infinity(&error) => prim_as_scipy(ctx, data)?,
+        outcome => outcome?,
+    };
     for edge in &mut tree.edges {
         (edge.a, edge.b) = (edge.a.min(edge.b), edge.a.max(edge.b));
     }

@@ -128,7 +128,7 @@ impl<'a> Outside<'a> {
 
 pub fn prim(ctx: Context<'_>, space: &Space<'_, f64>, arithmetic: Arithmetic) -> Result<Vec<Edge>> {
     // Different keys can round to one distance, and SciPy's ties are between distances.
-    let by_distance = arithmetic == Arithmetic::AsScipy;
+    let by_distance = arithmetic != Arithmetic::Fastest;
     let keys = &|row: &[f64], panels: &Panels<f64>, points: Range<usize>, out: &mut [f64]| {
         space.keys(&[row], panels, points.clone(), out);
         if by_distance {
@@ -177,7 +177,8 @@ fn pick<S: Simd>(
 ) {
     let lanes = Lanes::<S, f64>::COUNT;
     for (vector, keys) in keys.chunks(lanes).enumerate() {
-        let mut hits = Lanes::load_or(simd, keys, -1.0).equals(Lanes::splat(simd, least)).bits();
+        let mut hits =
+            Lanes::load_or(simd, keys, f64::NAN).equals(Lanes::splat(simd, least)).bits();
         while hits != 0 {
             let at = start + vector * lanes + hits.trailing_zeros() as usize;
             hits &= hits - 1;

@@ -11,7 +11,7 @@ use super::budget::{Budget, Gate};
 use super::team::Team;
 use super::trace::Trace;
 use super::watch::{Observer, Watch};
-use super::{Error, Result, default_threads};
+use super::{Error, Result, TieMargin, default_threads};
 
 /// Operations on single values, about 0.1 ms of them, below which waking a thread does not pay.
 const LEAST_SHARED_WORK: usize = 400_000;
@@ -36,6 +36,7 @@ pub struct Call<'a> {
     watch: Watch<'a>,
     team: OnceLock<Arc<Team>>,
     trace: Option<Trace>,
+    tie_margin: OnceLock<TieMargin>,
 }
 
 impl<'a> Call<'a> {
@@ -48,6 +49,7 @@ impl<'a> Call<'a> {
             watch: Watch::new(observer),
             team: OnceLock::new(),
             trace: Trace::of_this_thread(),
+            tie_margin: OnceLock::new(),
         }
     }
 
@@ -132,6 +134,16 @@ impl Context<'_> {
         if let Some(trace) = &self.call.trace {
             trace.note(step);
         }
+    }
+
+    /// For the rest of the call, a merge that hangs on so near a tie is an [`Error::Tied`].
+    pub fn refuse_ties(self, margin: TieMargin) {
+        self.call.tie_margin.get_or_init(|| margin);
+    }
+
+    #[inline]
+    pub fn tie_margin(self) -> Option<TieMargin> {
+        self.call.tie_margin.get().copied()
     }
 
     /// The bytes that the call may use.

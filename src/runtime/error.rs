@@ -16,6 +16,8 @@ pub enum Error {
     OverBudget { need: u64, budget: u64, advice: &'static str },
     /// The budget allows it, but the machine cannot give it now.
     OutOfMemory { need: u64, free: Option<u64> },
+    /// Rounding or a tie decides a merge, in a call that may not break ties.
+    Tied,
     /// The observer asked to stop, and knows why.
     Stopped,
     /// A panic, caught on its way to the caller.
@@ -71,6 +73,7 @@ impl fmt::Display for Error {
                 }
                 write!(f, " Free some memory, or lower max_memory to ask for a leaner route.")
             }
+            Self::Tied => f.write_str("More than one tree is right."),
             Self::Stopped => f.write_str("The call was stopped."),
             Self::Bug(text) => write!(f, "A bug in fastlinkage; please report it: {text}"),
         }

@@ -15,7 +15,7 @@ LABELS = np.arange(40) % 2
 REQUIRED = {
     **dict.fromkeys(("X", "XA", "XB", "y"), X),
     **dict.fromkeys(("labels", "a", "b", "labels_true", "labels_pred"), LABELS),
-    **dict.fromkeys(("n_clusters", "n_components", "t", "eps", "mean_size"), 2),
+    **dict.fromkeys(("n_clusters", "n_components", "t", "eps", "mean_size", "k"), 2),
     **dict.fromkeys(("radius", "spread"), 0.01),
     "Z": Z,
     "n": 20,

@@ -17,7 +17,7 @@ LAYERS = [
     ("_distance",),
     ("_batch", "metrics", "datasets"),
     ("_hierarchy", "_partition", "tendency"),
-    ("_density", "_mixture"),
+    ("_accelerate", "_density", "_mixture"),
     ("_choose_k",),
     ("_kmh",),
     ("",),

@@ -160,6 +160,7 @@ BY_NAME = {
     "sampler": lambda s: _always_giving(s.table()),
     "t": [0, 1, 2, 3, np.inf, *_LENGTHS],
     "test": lambda s: s.one_of(fl.tendency.hopkins, fl.tendency.dip_test),
+    "ties": ["any", "any", "scipy"],
     "timeout": [60, np.inf],
     "variant": ["stability", "paper"],
     "verbose": [0, 1],

@@ -30,14 +30,14 @@ def _link(rng, y, **options):
 
 def _readers(rng, n, *, takes_scores=True):
     """Some readers take negative scores and infinite distances too."""
-    yield lambda y: _link(rng, y)
-    yield lambda y: _link(rng, y, dtype=np.float32)
-    yield lambda y: fl.mst(y, **_GIVEN)
     yield lambda y: fl.kmedoids(y, 1, **_GIVEN)
     yield lambda y: fl.dbscan(y, 1, **_GIVEN)
     yield lambda y: fl.k_distances(y, 1, **_GIVEN)
     yield lambda y: fl.divisive(y, "diana", **_GIVEN)
     if takes_scores:
+        yield lambda y: _link(rng, y)
+        yield lambda y: _link(rng, y, dtype=np.float32)
+        yield lambda y: fl.mst(y, **_GIVEN)
         yield lambda y: fl.cophenet(arrays.tree(rng, n), y)
         yield lambda y: fl.optimal_leaf_ordering(arrays.tree(rng, n), y, **_GIVEN)
     if n > 4:

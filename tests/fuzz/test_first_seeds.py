@@ -32,4 +32,5 @@ def test_every_public_call_has_a_fuzzer():
         for name, value in public.items()
         if callable(value) and (hasattr(value, "fit") or not inspect.isclass(value))
     }
-    assert calls | {"limits"} == set(ENTRIES)
+    # `accelerate` takes no argument.
+    assert calls - {"accelerate"} | {"limits"} == set(ENTRIES)

@@ -32,7 +32,7 @@ def test_rounding_is_a_share_of_the_largest_entry():
 
 
 @each_route
-@pytest.mark.parametrize("value", [-0.5, np.nan, np.inf])
+@pytest.mark.parametrize("value", [-np.inf, np.nan])
 def test_the_first_bad_distance_is_named(method, algorithm, value):
     with pytest.raises(ValueError, match=r"pair \(0, 1\)"):
         fl.linkage([value, 1, 1], method, algorithm=algorithm)
@@ -43,12 +43,16 @@ def test_the_first_bad_distance_is_named(method, algorithm, value):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("value", [-0.5, np.nan])
+@pytest.mark.parametrize("value", [-np.inf, np.nan])
 def test_a_bad_distance_is_found_in_a_large_matrix(method, value):
     condensed = pdist(shapes.noise(1200, 2))
     condensed[-1] = value
     with pytest.raises(ValueError, match=r"pair \(1198, 1199\)"):
         fl.linkage(condensed, method)
+
+
+def test_fastclusters_keyword_names_the_input():
+    assert_array_equal(fl.linkage(X=[1, 4, 2], method="average")[:, 2], [1, 3])
 
 
 def test_a_wrong_length_names_the_nearest_valid_ones():

@@ -46,7 +46,8 @@ def test_check_estimator(kind):
 @pytest.mark.parametrize("ours", PEERS)
 def test_the_parameters_and_attributes_of_scikit_learn_are_there(ours):
     theirs = PEERS[ours]
-    assert list(inspect.signature(ours).parameters) == list(inspect.signature(theirs).parameters)
+    parameters = [name for name in inspect.signature(ours).parameters if name != "ties"]
+    assert parameters == list(inspect.signature(theirs).parameters)
     fitted = ours().fit(FRAME)
     names = [name for name in dir(theirs().fit(FRAME)) if not name.startswith("_")]
     assert [name for name in names if not hasattr(fitted, name)] == []

@@ -100,6 +100,12 @@ def test_a_pickle_names_only_public_classes_and_numpys_arrays(name):
     assert [text for text in named - public if not text.startswith("numpy")] == []
 
 
+def test_an_estimator_from_before_ties_fits_again():
+    stored, _ = pickle.loads((STORED / "AgglomerativeClustering-1.pickle").read_bytes())
+    assert stored.get_params()["ties"] == "any"
+    assert stored.fit(X).n_clusters_ == 2
+
+
 def test_a_serialiser_can_read_the_types_of_the_fields():
     hints = {kind: typing.get_type_hints(kind) for kind in CLASSES if is_dataclass(kind)}
     assert hints[fl.KMeansResult]["inertia"] is float

@@ -8,39 +8,39 @@ use crate::arrays::{FloatArray, FloatOutput, Input, Output, PyData, PyMetric, sl
 use crate::call::{Call, run};
 
 #[pyfunction]
+#[pyo3(signature = (call, x, metric, out, as_scipy = false))]
 fn pdist(
     call: Call<'_>,
     x: FloatArray<'_>,
     metric: PyMetric<'_>,
     mut out: FloatOutput<'_>,
+    as_scipy: bool,
 ) -> PyResult<bool> {
     let (x, metric) = (x.table("X")?, metric.get()?);
     match &mut out {
-        FloatOutput::F64(out) => {
-            slice_mut(out).and_then(|out| run(&call, |ctx| distance::pdist(ctx, x, metric, out)))
-        }
-        FloatOutput::F32(out) => {
-            slice_mut(out).and_then(|out| run(&call, |ctx| distance::pdist(ctx, x, metric, out)))
-        }
+        FloatOutput::F64(out) => slice_mut(out)
+            .and_then(|out| run(&call, |ctx| distance::pdist(ctx, x, metric, as_scipy, out))),
+        FloatOutput::F32(out) => slice_mut(out)
+            .and_then(|out| run(&call, |ctx| distance::pdist(ctx, x, metric, as_scipy, out))),
     }
 }
 
 #[pyfunction]
+#[pyo3(signature = (call, a, b, metric, out, as_scipy = false))]
 fn cdist(
     call: Call<'_>,
     a: FloatArray<'_>,
     b: FloatArray<'_>,
     metric: PyMetric<'_>,
     mut out: FloatOutput<'_>,
+    as_scipy: bool,
 ) -> PyResult<bool> {
     let (a, b, metric) = (a.table("XA")?, b.table("XB")?, metric.get()?);
     match &mut out {
-        FloatOutput::F64(out) => {
-            slice_mut(out).and_then(|out| run(&call, |ctx| distance::cdist(ctx, a, b, metric, out)))
-        }
-        FloatOutput::F32(out) => {
-            slice_mut(out).and_then(|out| run(&call, |ctx| distance::cdist(ctx, a, b, metric, out)))
-        }
+        FloatOutput::F64(out) => slice_mut(out)
+            .and_then(|out| run(&call, |ctx| distance::cdist(ctx, a, b, metric, as_scipy, out))),
+        FloatOutput::F32(out) => slice_mut(out)
+            .and_then(|out| run(&call, |ctx| distance::cdist(ctx, a, b, metric, as_scipy, out))),
     }
 }
 

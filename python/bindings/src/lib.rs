@@ -26,6 +26,7 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("SCIPY_ROWS", fastlinkage::distance::SCIPY_ROWS)?;
     module.add("UNQUERIED_BYTES", fastlinkage::runtime::UNQUERIED_BYTES)?;
     call::register(module)?;
     chunks::register(module)?;

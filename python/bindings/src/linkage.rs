@@ -3,9 +3,9 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastlinkage::distance::{Data, Matrix, MetricKind, Table, pair_count};
-use fastlinkage::linkage::{self, Linkage, Method, Options, Request};
+use fastlinkage::linkage::{self, Linkage, Method, Options, Request, Ties};
 use fastlinkage::mst;
-use fastlinkage::runtime::{self, Limits, Real, times_power_of_two};
+use fastlinkage::runtime::{self, Error, Limits, Real, times_power_of_two};
 use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArrayDyn, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -22,11 +22,13 @@ fn options<'a>(
     algorithm: &str,
     weights: Option<&'a Input<'_, f64>>,
     max_height: f64,
+    as_scipy: bool,
 ) -> PyResult<Options<'a>> {
     Ok(Options {
         request: Request::named(method, algorithm).map_err(exception)?,
         weights: optional_slice(weights)?,
         max_height,
+        ties: if as_scipy { Ties::AsScipy } else { Ties::Any },
     })
 }
 
@@ -47,7 +49,8 @@ fn link<'py, T: Real>(
 }
 
 #[pyfunction(name = "linkage")]
-#[pyo3(signature = (call, data, method, algorithm, weights, in_float32, max_height = f64::INFINITY))]
+#[pyo3(signature = (call, data, method, algorithm, weights, in_float32, max_height = f64::INFINITY, as_scipy = false))]
+#[allow(clippy::too_many_arguments)]
 fn link_data<'py>(
     call: Call<'py>,
     data: PyData<'py>,
@@ -56,8 +59,10 @@ fn link_data<'py>(
     weights: Option<Input<'py, f64>>,
     in_float32: bool,
     max_height: f64,
+    as_scipy: bool,
 ) -> PyResult<(Vector<'py, f64>, bool)> {
-    let (data, options) = (data.get()?, options(method, algorithm, weights.as_ref(), max_height)?);
+    let (data, options) =
+        (data.get()?, options(method, algorithm, weights.as_ref(), max_height, as_scipy)?);
     if in_float32 {
         link::<f32>(&call, linkage::Input::Data(data), options)
     } else {
@@ -65,7 +70,26 @@ fn link_data<'py>(
     }
 }
 
+/// The tree, if it is the only right one.
 #[pyfunction]
+fn untied_linkage<'py>(
+    call: Call<'py>,
+    data: PyData<'py>,
+    method: &str,
+    max_height: f64,
+) -> PyResult<Option<(Vector<'py, f64>, bool)>> {
+    let options =
+        Options { ties: Ties::Refused, ..options(method, "auto", None, max_height, false)? };
+    let input = linkage::Input::Data(data.get()?);
+    let tree = run(&call, |ctx| match linkage::linkage::<f64>(ctx, input, options) {
+        Err(Error::Tied) => Ok(None),
+        outcome => outcome.map(Some),
+    })?;
+    Ok(tree.map(|tree| (tree.matrix.into_pyarray(call.py()), tree.in_range)))
+}
+
+#[pyfunction]
+#[allow(clippy::too_many_arguments)]
 fn linkage_in_place<'py>(
     call: Call<'py>,
     mut condensed: FloatOutput<'py>,
@@ -74,8 +98,9 @@ fn linkage_in_place<'py>(
     algorithm: &str,
     weights: Option<Input<'py, f64>>,
     max_height: f64,
+    as_scipy: bool,
 ) -> PyResult<(Vector<'py, f64>, bool)> {
-    let options = options(method, algorithm, weights.as_ref(), max_height)?;
+    let options = options(method, algorithm, weights.as_ref(), max_height, as_scipy)?;
     match &mut condensed {
         FloatOutput::F64(values) => {
             link(&call, linkage::Input::Scratch(slice_mut(values)?, rows), options)
@@ -111,7 +136,7 @@ fn small_linkage<'py>(y: &Bound<'py, PyAny>, method: &str) -> Option<Bound<'py, 
     if !linkage::is_instant(data.rows(), values.len()) {
         return None;
     }
-    let options = options(method, "auto", None, f64::INFINITY).ok()?;
+    let options = options(method, "auto", None, f64::INFINITY, false).ok()?;
     let link = || {
         let call = runtime::Call::new(Limits { n_threads: Some(1), ..Limits::default() }, None);
         linkage::linkage::<f64>(call.context(), linkage::Input::Data(data), options).ok()
@@ -150,6 +175,7 @@ pub fn spanning_tree_arrays<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(linkage_algorithms, module)?)?;
     module.add_function(wrap_pyfunction!(link_data, module)?)?;
+    module.add_function(wrap_pyfunction!(untied_linkage, module)?)?;
     module.add_function(wrap_pyfunction!(linkage_in_place, module)?)?;
     module.add_function(wrap_pyfunction!(small_linkage, module)?)?;
     module.add_function(wrap_pyfunction!(spanning_tree, module)?)

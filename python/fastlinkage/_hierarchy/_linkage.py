@@ -18,17 +18,19 @@ from fastlinkage._arguments._rows import holds_other_rows
 from fastlinkage._distance._pairwise import warn_out_of_range
 from fastlinkage._hierarchy._graphs import connected_tree, refuse_with_graph, sparse_tree
 from fastlinkage._hierarchy._readings import order_leaves
+from fastlinkage._hierarchy._ties import refuse_with_scipys_ties, scipys_tree
 from fastlinkage._runtime._limits import Call, Memory, Progress, is_unlimited
 from fastlinkage._runtime._messages import renamed
-from fastlinkage._runtime._options import choice, float_dtype, number
+from fastlinkage._runtime._options import also_named, choice, float_dtype, number
 from fastlinkage._runtime._queue import takes_turns
 
 _METHODS = ("single", "complete", "average", "weighted", "ward", "centroid", "median")
-_DEFAULTS: tuple[object, ...] = ("euclidean", "auto", {})
+_DEFAULTS: tuple[object, ...] = ("euclidean", "auto", "any", {})
 _ON_CENTROIDS = ("ward", "centroid", "median")
 _EXTRA_ARGUMENTS = {"minkowski": "p", "seuclidean": "V", "mahalanobis": "VI"}
 
 
+@also_named(X="y")
 def linkage(
     y: ArrayLike,
     method: str = "single",
@@ -37,6 +39,7 @@ def linkage(
     *,
     preserve_input: bool = True,
     sample_weight: ArrayLike | None = None,
+    ties: str = "any",
     max_height: float | None = None,
     connectivity: Any = None,
     absent: float = math.inf,
@@ -55,7 +58,9 @@ def linkage(
         Observations of shape (n, d), a condensed distance vector, or with
         ``metric="precomputed"`` a square distance matrix. Observations are best: they need no
         matrix, or only as much of one as `max_memory` allows. A precomputed matrix may be sparse,
-        and then holds only the known pairs, in one direction or in both.
+        and then holds only the known pairs, in one direction or in both. An infinite distance
+        means "never join", and the first four methods take negative scores. fastcluster's keyword
+        `X` works too.
     method : {"single", "complete", "average", "weighted", "ward", "centroid", "median"}
         How the distance between two clusters is defined. The last three need Euclidean distances.
     metric : str or callable
@@ -66,6 +71,9 @@ def linkage(
         If false, a condensed `y` of type `dtype` is used as working memory, and is left spoiled.
     sample_weight : (n,) array_like, optional
         How many times each row counts. The last column of the result still counts rows.
+    ties : {"any", "scipy"}
+        Where distances tie, several trees are right. ``"scipy"`` gives SciPy's, at any size. If a
+        merge does hang on a tie, that takes a whole matrix, except in single linkage.
     max_height : float, optional
         Stop before the first merge above this height. The clusters that are left are joined at
         infinite height, so that the result keeps its shape and can be cut.
@@ -106,9 +114,9 @@ def linkage(
         max_memory is n_threads is sample_weight is max_height is connectivity is None
         and absent is math.inf
         and optimal_ordering is progress is False
-        and type(method) is type(metric) is type(algorithm) is str
+        and type(method) is type(metric) is type(algorithm) is type(ties) is str
         and dtype is np.float64
-        and (metric, algorithm, metric_args) == _DEFAULTS
+        and (metric, algorithm, ties, metric_args) == _DEFAULTS
         and is_unlimited()
         and (Z := _core.small_linkage(y, method)) is not None
     ):
@@ -118,6 +126,7 @@ def linkage(
         optimal_ordering,
         preserve_input,
         sample_weight,
+        ties,
         max_height,
         connectivity,
         absent,
@@ -133,6 +142,7 @@ class _Options(NamedTuple):
     optimal_ordering: bool
     preserve_input: bool
     sample_weight: ArrayLike | None
+    ties: str
     max_height: float | None
     connectivity: Any
     absent: float
@@ -160,6 +170,16 @@ def _link(
         refuse_with_graph(
             is_sparse, options.connectivity, options.algorithm, options.optimal_ordering
         )
+        if as_scipy := choice(options.ties, "ties", ("any", "scipy")) == "scipy":
+            refuse_with_scipys_ties(
+                {
+                    "sparse distances": is_sparse,
+                    "connectivity": options.connectivity is not None,
+                    "sample_weight": options.sample_weight is not None,
+                    "algorithm": options.algorithm != "auto",
+                    "dtype": dtype != np.float64,
+                }
+            )
         if is_sparse:
             return sparse_tree(y, metric_args, absent, method, options.sample_weight, height, call)
 
@@ -174,12 +194,18 @@ def _link(
         if options.optimal_ordering:
             _core.reserve_leaf_order(call, data)
             call.stage(0, 0.2)
-        keeps = options.preserve_input
+        may_overwrite = not options.optimal_ordering and _may_overwrite(
+            data, array, options.preserve_input, dtype, weights
+        )
         request = (method, options.algorithm, weights)
         if tree := connected_tree(data, options.connectivity, method, weights, height, call):
             Z, in_range = tree
-        elif not options.optimal_ordering and _may_overwrite(data, array, keeps, dtype, weights):
-            Z, in_range = _core.linkage_in_place(call, data.values, data.rows, *request, height)
+        elif as_scipy:
+            Z, in_range = scipys_tree(data, metric_args, method, height, may_overwrite, call)
+        elif may_overwrite:
+            Z, in_range = _core.linkage_in_place(
+                call, data.values, data.rows, *request, height, as_scipy=False
+            )
         else:
             Z, in_range = _core.linkage(call, data, *request, dtype.itemsize == 4, height)
         if not in_range:

@@ -31,6 +31,13 @@ class _TreeEstimator(Estimator):
     connectivity: Any
     linkage: str
     distance_threshold: float | None
+    # A subclass whose `__init__` sets the other parameters itself need not know of this one.
+    ties: str = "any"
+    _format = 2
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.__dict__.setdefault("ties", "any")
 
     def _fit_tree(self, X: Any) -> None:
         if (self.n_clusters is None) == (self.distance_threshold is None):
@@ -45,7 +52,7 @@ class _TreeEstimator(Estimator):
             height = number(height, "distance_threshold", finite=False)
         build = _tree_of if self.memory is None else check_memory(self.memory).cache(_tree_of)
         graph = self.connectivity(X) if callable(self.connectivity) else self.connectivity
-        Z = build(X, self.linkage, self.metric, graph)
+        Z = build(X, self.linkage, self.metric, graph, self.ties)
         if graph is not None and height is not None:
             # Heights can fall under a constraint, and then scikit-learn goes by their number.
             count, height = int(np.count_nonzero(Z[:, 2] >= height)) + 1, None
@@ -55,11 +62,13 @@ class _TreeEstimator(Estimator):
         self.n_leaves_, self.n_connected_components_ = len(Z) + 1, _count_pieces(graph)
 
 
-def _tree_of(X: Any, linkage: str, metric: Any, connectivity: Any) -> NDArray[np.float64]:
+def _tree_of(
+    X: Any, linkage: str, metric: Any, connectivity: Any, ties: str
+) -> NDArray[np.float64]:
     if _takes_whole_table(metric):
         X, metric = metric(X), "precomputed"
     with renamed(y="X", method="linkage"):
-        return fl.linkage(X, linkage, metric_for(X, metric), connectivity=connectivity)
+        return fl.linkage(X, linkage, metric_for(X, metric), connectivity=connectivity, ties=ties)
 
 
 def _count_pieces(connectivity: Any) -> int:
@@ -88,7 +97,8 @@ class AgglomerativeClustering(ClusterMixin, _TreeEstimator):
 
     `linkage` is any of its seven methods. The whole tree and its heights are always computed, and
     `memory` caches them. A callable `metric` takes either two rows, or all of X and returns the
-    square matrix. `connectivity` is a matrix, or a function that makes one from X.
+    square matrix. `connectivity` is a matrix, or a function that makes one from X. Without it,
+    ``ties="scipy"`` gives scikit-learn's tree where several are right.
 
     Attributes
     ----------
@@ -115,6 +125,7 @@ class AgglomerativeClustering(ClusterMixin, _TreeEstimator):
         linkage: str = "ward",
         distance_threshold: float | None = None,
         compute_distances: bool = False,
+        ties: str = "any",
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -124,6 +135,7 @@ class AgglomerativeClustering(ClusterMixin, _TreeEstimator):
         self.linkage = linkage
         self.distance_threshold = distance_threshold
         self.compute_distances = compute_distances
+        self.ties = ties
 
     def fit(self, X: Any, y: object = None) -> Self:
         self._fit_tree(self._to_fit(X))
@@ -155,6 +167,7 @@ class FeatureAgglomeration(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _T
         pooling_func: Callable[..., Any] = np.mean,
         distance_threshold: float | None = None,
         compute_distances: bool = False,
+        ties: str = "any",
     ) -> None:
         self.n_clusters = n_clusters
         self.metric = metric
@@ -165,6 +178,7 @@ class FeatureAgglomeration(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _T
         self.pooling_func = pooling_func
         self.distance_threshold = distance_threshold
         self.compute_distances = compute_distances
+        self.ties = ties
 
     def fit(self, X: Any, y: object = None) -> Self:
         if not callable(self.pooling_func):

@@ -21,7 +21,7 @@ pub fn sparse_space<'a, T: Real>(
     let places = tables.iter().flat_map(|table| (0..table.rows).map(move |row| (table, row)));
     let numbers = places.clone().map(|(table, row)| table.values.get(row) as usize);
     let mut rows = SparseRows::gather(ctx, csr, numbers)?;
-    let as_scipy = arithmetic == Arithmetic::AsScipy;
+    let as_scipy = arithmetic != Arithmetic::Fastest;
     let place = |row: usize| places.clone().nth(row).map(|(table, row)| (table.argument, row));
     let (mut exponent, mut undefined) = (0, Undefined::Never);
     let (measure, finish) = match kind {

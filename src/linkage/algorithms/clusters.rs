@@ -1,7 +1,7 @@
 //! What the algorithms ask of the clusters, wherever their distances come from.
 
 use crate::mst::Edge;
-use crate::runtime::{Context, Result};
+use crate::runtime::{Context, Error, Result};
 
 pub enum Nearest {
     /// This cluster, at this key.
@@ -10,6 +10,16 @@ pub enum Nearest {
     Beyond,
     /// None is below this key, and more is not known before a `refresh`.
     Unknown(f64),
+}
+
+/// Whether a third cluster is as near to one of a pair as the other is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Rival {
+    None,
+    /// There is one, or the store could never rule it out.
+    Found,
+    /// More is not known before a `refresh`, and the store has forgotten the cluster's nearest.
+    Unknown,
 }
 
 /// What to do at a cluster whose nearest is unknown.
@@ -57,5 +67,31 @@ pub trait Clusters {
         Ok(())
     }
 
+    /// Whether any cluster but `partner` has a key to `a` of at most `limit`. For the greedy
+    /// algorithm, the pairs that are assigned to `a` are enough.
+    fn rival(&mut self, _ctx: Context<'_>, _a: u32, _partner: u32, _limit: f64) -> Result<Rival> {
+        Ok(Rival::Found)
+    }
+
     fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()>;
+}
+
+/// Fails if `a` has a rival to its `partner`. It is false if that is unknown, and is to be skipped.
+#[inline(always)]
+pub fn is_unrivalled(
+    ctx: Context<'_>,
+    clusters: &mut impl Clusters,
+    (a, partner): (u32, u32),
+    limit: f64,
+    at_unknown: AtUnknown,
+) -> Result<bool> {
+    for is_fresh in [false, true] {
+        match clusters.rival(ctx, a, partner, limit)? {
+            Rival::None => return Ok(true),
+            Rival::Unknown if at_unknown == AtUnknown::Skip => return Ok(false),
+            Rival::Unknown if !is_fresh => clusters.refresh(ctx, a)?,
+            Rival::Unknown | Rival::Found => break,
+        }
+    }
+    Err(Error::Tied)
 }

@@ -7,9 +7,9 @@
 use std::cmp::{Ordering, Reverse};
 use std::collections::binary_heap::{BinaryHeap, PeekMut};
 
-use super::clusters::{AtUnknown, Clusters, Nearest};
+use super::clusters::{AtUnknown, Clusters, Nearest, is_unrivalled};
 use crate::neighbors::NONE;
-use crate::runtime::{Context, Result, filled, with_capacity};
+use crate::runtime::{Context, Error, Result, TieMargin, filled, with_capacity};
 
 #[derive(Clone, Copy)]
 struct Claim {
@@ -18,6 +18,14 @@ struct Claim {
     /// cluster takes them all in, and the claims that this outdates are never looked at again.
     order: u128,
     partner: u32,
+}
+
+impl Claim {
+    /// Its key, the number of merges when it was made, and its owner.
+    #[inline(always)]
+    fn parts(self) -> (f64, u32, u32) {
+        (f64::from_bits((self.order >> 64) as u64), !((self.order >> 32) as u32), self.order as u32)
+    }
 }
 
 impl PartialEq for Claim {
@@ -72,11 +80,11 @@ pub fn greedy(ctx: Context<'_>, clusters: &mut impl Clusters, at_unknown: AtUnkn
     let mut queue = BinaryHeap::from(claims);
     // The number of merges after each slot last changed.
     let mut changed = filled(clusters.slots(), 0)?;
+    let margin = ctx.tie_margin();
 
     while clusters.live_count() > 1 {
         let Some(mut front) = queue.peek_mut() else { break };
-        let Reverse(Claim { order, partner }) = *front;
-        let (key, time, mut owner) = ((order >> 64) as u64, !((order >> 32) as u32), order as u32);
+        let ((key, time, mut owner), partner) = (front.0.parts(), front.0.partner);
         if changed[owner as usize] > time {
             PeekMut::pop(front);
             continue;
@@ -86,7 +94,14 @@ pub fn greedy(ctx: Context<'_>, clusters: &mut impl Clusters, at_unknown: AtUnkn
         } else if partner == NONE {
             clusters.refresh(ctx, owner)?;
         } else if changed[partner as usize] <= time {
-            clusters.merge(ctx, owner, partner, f64::from_bits(key))?;
+            if let Some(margin) = margin {
+                drop(front);
+                if !is_front_alone(ctx, clusters, &mut queue, &changed, margin, at_unknown)? {
+                    break;
+                }
+                front = queue.peek_mut().expect("the claim is back at the front");
+            }
+            clusters.merge(ctx, owner, partner, key)?;
             let now = clusters.merges().len() as u32;
             (changed[owner as usize], changed[partner as usize]) = (now, now);
             owner = clusters.merges()[now as usize - 1].b;
@@ -97,4 +112,37 @@ pub fn greedy(ctx: Context<'_>, clusters: &mut impl Clusters, at_unknown: AtUnkn
         }
     }
     Ok(())
+}
+
+/// Fails if another pair ties with that of the claim at the front. It is false if that is unknown,
+/// and is to be skipped. `changed` is as in [`greedy`].
+#[inline(always)]
+fn is_front_alone(
+    ctx: Context<'_>,
+    clusters: &mut impl Clusters,
+    queue: &mut BinaryHeap<Reverse<Claim>>,
+    changed: &[u32],
+    margin: TieMargin,
+    at_unknown: AtUnknown,
+) -> Result<bool> {
+    let Some(Reverse(front)) = queue.peek().copied() else { return Ok(false) };
+    let ((key, _, a), b) = (front.parts(), front.partner);
+    let (limit, mut kept, mut is_proven) = (margin.rivals.limit(key), Vec::new(), true);
+    while let Some(next) = queue.peek_mut().filter(|next| next.0.parts().0 <= limit) {
+        let Reverse(claim) = PeekMut::pop(next);
+        let (other_key, time, owner) = claim.parts();
+        if changed[owner as usize] > time {
+            continue;
+        } else if owner == a || owner == b {
+            let pair = if owner == a { (a, b) } else { (b, a) };
+            is_proven &= is_unrivalled(ctx, clusters, pair, limit, at_unknown)?;
+        } else if other_key <= margin.separate.limit(key) || [a, b].contains(&claim.partner) {
+            return Err(Error::Tied);
+        } else {
+            kept.push(Reverse(claim));
+        }
+    }
+    queue.push(Reverse(front));
+    queue.extend(kept);
+    Ok(is_proven)
 }

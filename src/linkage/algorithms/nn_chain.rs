@@ -4,14 +4,14 @@
 //! Links get strictly shorter, so ties cannot cycle. It takes at most 3n searches. Starting from
 //! the lowest slot, and preferring the previous cluster in a tie, gives SciPy's order of merges.
 
-use super::clusters::{AtUnknown, Clusters, Nearest};
+use super::clusters::{AtUnknown, Clusters, Nearest, is_unrivalled};
 use crate::runtime::{Context, Result, filled};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Free,
     InChain,
-    /// Its chain ended at an unknown.
+    /// Its chain ended at an unknown, or all its keys are infinite.
     Stuck,
 }
 
@@ -29,6 +29,7 @@ pub fn nn_chain(
     let order = if at_unknown == AtUnknown::Skip { clusters.spatial_order()? } else { None };
     let slot_at = |place: usize| order.as_ref().map_or(place, |order| order[place] as usize);
     let (mut start, end) = (0, order.as_ref().map_or(states.len(), Vec::len));
+    let margin = ctx.tie_margin();
     while clusters.live_count() > goal {
         let Some(&(tip, link)) = chain.last() else {
             let is_open =
@@ -40,6 +41,10 @@ pub fn nn_chain(
             continue;
         };
         let (partner, key) = match clusters.nearest(ctx, tip, link)? {
+            Nearest::Beyond if chain.len() == 1 => {
+                release(&mut chain, &mut states, State::Stuck);
+                continue;
+            }
             Nearest::Beyond => (chain[chain.len() - 2].0, link),
             Nearest::At(next, key) => match states[next as usize] {
                 State::Free => {
@@ -66,6 +71,16 @@ pub fn nn_chain(
                 continue;
             }
         };
+        if let Some(margin) = margin {
+            let (limit, mut is_proven) = (margin.rivals.limit(key), true);
+            for pair in [(tip, partner), (partner, tip)] {
+                is_proven &= is_unrivalled(ctx, clusters, pair, limit, at_unknown)?;
+            }
+            if !is_proven {
+                release(&mut chain, &mut states, State::Stuck);
+                continue;
+            }
+        }
         clusters.merge(ctx, tip, partner, key)?;
         chain.pop();
         if states[partner as usize] == State::InChain

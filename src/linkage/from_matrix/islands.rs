@@ -109,7 +109,9 @@ impl Islands {
             }
             ctx.for_items(&mut wave, |(island, values, found)| {
                 *found = tree_of(ctx.silent(), whole, &self.items[*island], values, solver)?;
-                found.retain(|merge| merge.length <= gaps[*island]);
+                let (gap, margin) = (gaps[*island], ctx.tie_margin());
+                let is_below = |key| margin.map_or(key <= gap, |ties| ties.rivals.limit(key) < gap);
+                found.retain(|merge| is_below(merge.length));
                 ctx.advance(size(*island));
                 Ok(())
             })?;

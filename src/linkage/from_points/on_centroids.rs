@@ -89,6 +89,8 @@ pub fn merge_all(
     let (rows, points) = CentroidRows::take(ctx, points)?;
     let mut source = Centroids::of_rows(rows, method, &job.masses, !method.is_geometric())?;
     let is_tree = Index::is_tree_for(width);
+    // Only a list that names the runner-up can show that there is no tie.
+    let k = k.max(if ctx.tie_margin().is_some() { 2 } else { 1 });
     let mut in_boxes = rules::starts_in_boxes(job.algorithm, width);
     while source.live_count() > 1 {
         if is_tree {

@@ -5,7 +5,7 @@
 //! back to the matrix only when it is evicted, so a cluster that keeps growing never does.
 
 use crate::distance::{first_minimum, row_start, split_rows};
-use crate::linkage::algorithms::clusters::{Clusters, Nearest};
+use crate::linkage::algorithms::clusters::{Clusters, Nearest, Rival};
 use crate::linkage::method::{Merging, Method, RowUpdate};
 use crate::mst::Edge;
 use crate::runtime::{Context, Real, Result, dispatch, filled, prefetch, with_capacity};
@@ -79,6 +79,37 @@ impl<'a, T: Real> Condensed<'a, T> {
             scratch: filled(n, T::ZERO)?,
             clock: 0,
         })
+    }
+
+    /// The keys from a cluster to all slots: infinite for itself, and for those that are gone.
+    pub fn row(&mut self, ctx: Context<'_>, slot: u32) -> Result<&[T]> {
+        let at = self.hold(ctx, slot)?;
+        Ok(&self.held[at].keys)
+    }
+
+    /// The key between two clusters, for a < b.
+    pub fn key(&self, a: u32, b: u32) -> T {
+        match self.held.iter().find(|row| row.slot == a || row.slot == b) {
+            Some(row) => row.keys[(a + b - row.slot) as usize],
+            None => self.values[place(self.slots(), a, b as usize)],
+        }
+    }
+
+    /// The first nearest cluster to `a` among the later slots, and its key. It reads no column.
+    pub fn nearest_later(&mut self, a: u32) -> (u32, T) {
+        let (n, next) = (self.slots(), a as usize + 1);
+        let keys = if let Some(row) = self.held.iter().find(|row| row.slot == a) {
+            &row.keys
+        } else {
+            let stored = &self.values[row_start(n, a as usize)..];
+            mask(&mut self.scratch[next..], stored, &self.gone[next..]);
+            for row in self.held.iter().filter(|row| row.is_newer) {
+                self.scratch[row.slot as usize] = row.keys[a as usize];
+            }
+            &self.scratch
+        };
+        let (at, key) = first_minimum(&keys[next..]);
+        ((next + at) as u32, key)
     }
 
     /// Where in `held` the row of a cluster is, after fetching it if need be.
@@ -204,6 +235,12 @@ impl<T: Real> Clusters for Condensed<'_, T> {
             keys = &self.scratch[next..];
         }
         Ok(nearest_in(keys, next, f64::INFINITY))
+    }
+
+    fn rival(&mut self, ctx: Context<'_>, a: u32, partner: u32, limit: f64) -> Result<Rival> {
+        let (before, rest) = self.row(ctx, a)?.split_at(partner as usize);
+        let is_near = |keys: &[T]| first_minimum(keys).1.to_f64() <= limit;
+        Ok(if is_near(before) || is_near(&rest[1..]) { Rival::Found } else { Rival::None })
     }
 
     fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()> {

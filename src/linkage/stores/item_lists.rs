@@ -7,7 +7,7 @@
 
 use super::shortlisted::Source;
 use crate::distance::first_minimum;
-use crate::linkage::algorithms::clusters::{Clusters, Nearest};
+use crate::linkage::algorithms::clusters::{Clusters, Nearest, Rival};
 use crate::linkage::method::Merging;
 use crate::linkage::sources::matrix::MatrixSource;
 use crate::mst::Edge;
@@ -83,6 +83,21 @@ impl<'a> ItemLists<'a> {
         }
         unlisted
     }
+
+    /// Bounds the key from a cluster to each of its candidates. Returns the bound for the others.
+    fn bound_keys(&mut self, a: u32) -> f64 {
+        self.lower_bounds.clear();
+        if self.source.membership.sizes[a as usize] > MOST_ITEMS {
+            return 0.0;
+        }
+        let (unlisted, spreads) = (self.gather(a), &self.source.spreads);
+        let own = spreads[a as usize];
+        self.lower_bounds.extend(self.candidates.iter().map(|other| {
+            let mean = other.listed + (unlisted * (1.0 - ROUNDING) - other.replaced).max(0.0);
+            mean - own - spreads[other.slot as usize]
+        }));
+        (unlisted - own - self.widest_older[a as usize]).max(0.0)
+    }
 }
 
 impl Clusters for ItemLists<'_> {
@@ -100,17 +115,7 @@ impl Clusters for ItemLists<'_> {
 
     /// It speaks only for the listed clusters and the older ones, which is all that `greedy` asks.
     fn nearest(&mut self, ctx: Context<'_>, a: u32, _: f64) -> Result<Nearest> {
-        if self.source.membership.sizes[a as usize] > MOST_ITEMS {
-            return Ok(Nearest::Unknown(0.0));
-        }
-        let (unlisted, spreads) = (self.gather(a), &self.source.spreads);
-        let own = spreads[a as usize];
-        let rest = (unlisted - own - self.widest_older[a as usize]).max(0.0);
-        self.lower_bounds.clear();
-        self.lower_bounds.extend(self.candidates.iter().map(|other| {
-            let mean = other.listed + (unlisted * (1.0 - ROUNDING) - other.replaced).max(0.0);
-            mean - own - spreads[other.slot as usize]
-        }));
+        let rest = self.bound_keys(a);
         let (mut nearest, mut limit) = (Nearest::Unknown(rest), rest.next_up());
         loop {
             let (at, lower) = first_minimum(&self.lower_bounds);
@@ -123,6 +128,17 @@ impl Clusters for ItemLists<'_> {
                 (nearest, limit) = (Nearest::At(self.candidates[at].slot, key), key);
             }
         }
+    }
+
+    fn rival(&mut self, ctx: Context<'_>, a: u32, partner: u32, limit: f64) -> Result<Rival> {
+        let rest = self.bound_keys(a);
+        for (other, &lower) in self.candidates.iter().zip(&self.lower_bounds) {
+            let may_be_near = other.slot != partner && lower <= limit;
+            if may_be_near && self.source.key(ctx, a, other.slot)? <= limit {
+                return Ok(Rival::Found);
+            }
+        }
+        Ok(if rest > limit { Rival::None } else { Rival::Unknown })
     }
 
     fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()> {

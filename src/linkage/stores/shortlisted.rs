@@ -9,7 +9,7 @@
 //! Without reducibility a list speaks only for the clusters that were there when it was made, and a
 //! merged cluster starts with none.
 
-use crate::linkage::algorithms::clusters::{Clusters, Nearest};
+use crate::linkage::algorithms::clusters::{Clusters, Nearest, Rival};
 use crate::linkage::method::{Merging, Method};
 use crate::mst::{Edge, Forest};
 use crate::neighbors::{NONE, Neighbor, bound, sink};
@@ -285,6 +285,28 @@ impl<S: Source> Clusters for Shortlisted<S> {
             list[self.k - stale..].fill(Neighbor::nobody(rest));
         }
         self.nearest(ctx, a, f64::INFINITY)
+    }
+
+    fn rival(&mut self, ctx: Context<'_>, a: u32, partner: u32, limit: f64) -> Result<Rival> {
+        let list = &mut self.lists[a as usize * self.k..][..self.k];
+        for entry in &*list {
+            if entry.key > limit {
+                return Ok(Rival::None);
+            } else if entry.id == NONE {
+                break;
+            }
+            let other = self.forest.root(entry.id);
+            if other == partner || other == a {
+                continue;
+            }
+            match self.source.key_up_to(ctx, a, other, limit)? {
+                Some(key) if key <= limit => return Ok(Rival::Found),
+                Some(_) => {}
+                None => break,
+            }
+        }
+        list.fill(Neighbor::nobody(list[0].key));
+        Ok(Rival::Unknown)
     }
 
     fn refresh(&mut self, ctx: Context<'_>, a: u32) -> Result<()> {

@@ -9,7 +9,7 @@
 use std::ops::Range;
 
 use crate::distance::Matrix;
-use crate::linkage::algorithms::clusters::{Clusters, Nearest};
+use crate::linkage::algorithms::clusters::{Clusters, Nearest, Rival};
 use crate::linkage::algorithms::merge_one_by_one;
 use crate::linkage::conversion::Conversion;
 use crate::linkage::job::Job;
@@ -276,6 +276,15 @@ impl<S: Simd> Clusters for SmallSquare<'_, S> {
         Ok(self
             .closest(a as usize, f64::INFINITY)
             .map_or(Nearest::Beyond, |(b, key)| Nearest::At(b, key)))
+    }
+
+    #[inline(always)]
+    fn rival(&mut self, _: Context<'_>, a: u32, partner: u32, limit: f64) -> Result<Rival> {
+        self.complete(a as usize);
+        self.gone[partner as usize] = f64::INFINITY;
+        let other = self.closest(a as usize, limit.next_up());
+        self.gone[partner as usize] = 0.0;
+        Ok(if other.is_some() { Rival::Found } else { Rival::None })
     }
 
     #[inline(always)]

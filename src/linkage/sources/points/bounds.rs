@@ -90,7 +90,7 @@ impl Search<'_> {
                 best = best.min(candidate.key);
             }
         }
-        let is_certain = best <= rest;
+        let is_certain = ctx.tie_margin().map_or(best, |ties| ties.rivals.limit(best)) <= rest;
         list.fill(Neighbor::nobody(if is_certain { rest } else { least }));
         if is_certain {
             found.sort_by(|a, b| a.key.total_cmp(&b.key).then(a.stamp.cmp(&b.stamp)));
