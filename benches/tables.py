@@ -1,4 +1,4 @@
-"""Rewrite the tables of timings in the README and the manual from the recorded figures.
+"""Rewrite the tables of timings and the chart in the README and the manual from the recorded figures.
 
 A page asks for a table with a comment that names its columns and rows:
 
@@ -16,36 +16,17 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from benches import records
+from benches import chart, records
+from benches.figures import duration, rounded, size
 from benches.records import Record
 
 ROOT = Path(__file__).parents[1]
+CHART = ROOT / "docs/images/speed.svg"
 TABLE = re.compile(
     r"^(?P<request><!-- timings: (?P<columns>[^\n]*)\n(?P<rows>.*?)^-->\n).*?^<!-- /timings -->",
     re.MULTILINE | re.DOTALL,
 )
 SIMD_NAMES = {"avx2": "AVX2", "avx512": "AVX-512", "neon": "NEON"}
-
-
-def _rounded(value: float) -> str:
-    """Two digits: from one run to the next, the second already moves."""
-    value = float(f"{value:.2g}")
-    return f"{value:,.0f}" if value >= 10 else f"{value:#.2g}"
-
-
-def _duration(seconds: float) -> str:
-    seconds = float(f"{seconds:.2g}")
-    unit, scale = ("s", 1) if seconds >= 0.1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{_rounded(seconds * scale)} {unit}"
-
-
-def _size(n_bytes: int | None) -> str:
-    if n_bytes is None:
-        return ""
-    megabytes = round(float(f"{n_bytes / 1e6:.2g}"))
-    if megabytes >= 1000:
-        return f"{_rounded(megabytes / 1000)} GB"
-    return f"{megabytes} MB" if megabytes else "under 1 MB"
 
 
 def _speedup(record: Record, peer: str) -> float:
@@ -58,19 +39,19 @@ def _of_first_peer(figure: Callable[[Record, str], str]) -> Callable[[Record], s
 
 def _products(record: Record) -> str:
     product = record.get("product")
-    return _rounded(record["ours"]["seconds"] / product["seconds"]) if product else ""
+    return rounded(record["ours"]["seconds"] / product["seconds"]) if product else ""
 
 
 FIGURES: dict[str, Callable[[Record], str]] = {
-    "time": lambda record: _duration(record["ours"]["seconds"]),
-    "memory": lambda record: _size(record["ours"]["bytes"]),
-    "whole process": lambda record: _size(record.get("process_bytes")),
+    "time": lambda record: duration(record["ours"]["seconds"]),
+    "memory": lambda record: size(record["ours"]["bytes"]),
+    "whole process": lambda record: size(record.get("process_bytes")),
     "products": _products,
     "peer": _of_first_peer(lambda _, peer: peer),
-    "its time": _of_first_peer(lambda record, peer: _duration(record["peers"][peer]["seconds"])),
-    "its memory": _of_first_peer(lambda record, peer: _size(record["peers"][peer]["bytes"])),
-    "speed-up": _of_first_peer(lambda record, peer: f"{_rounded(_speedup(record, peer))}×"),
-    "times as long": _of_first_peer(lambda record, peer: _rounded(1 / _speedup(record, peer))),
+    "its time": _of_first_peer(lambda record, peer: duration(record["peers"][peer]["seconds"])),
+    "its memory": _of_first_peer(lambda record, peer: size(record["peers"][peer]["bytes"])),
+    "speed-up": _of_first_peer(lambda record, peer: f"{rounded(_speedup(record, peer))}×"),
+    "times as long": _of_first_peer(lambda record, peer: rounded(1 / _speedup(record, peer))),
 }
 
 
@@ -86,7 +67,7 @@ def _figure(column: str, record: Record) -> str | None:
     """None for a column of text."""
     if column.startswith("against "):
         peer = column.removeprefix("against ")
-        return f"{_rounded(_speedup(record, peer))}×" if peer in record["peers"] else ""
+        return f"{rounded(_speedup(record, peer))}×" if peer in record["peers"] else ""
     return FIGURES[column](record) if column in FIGURES else None
 
 
@@ -142,6 +123,10 @@ def main() -> None:
         if current != text:
             page.write_text(current, encoding="utf-8")
             print(f"Rewrote {page.relative_to(ROOT)}")
+    try:
+        CHART.write_text(chart.svg(), encoding="utf-8")
+    except LookupError as missing:
+        print(f"Left the chart alone. It has a row with {missing}")
 
 
 if __name__ == "__main__":

@@ -14,14 +14,13 @@ N, D = 50, 4
 def rows() -> Iterator[Row]:
     forms = (("observations", blobs(N, D), D), ("condensed", condensed(blobs(N, D)), None))
     for (form, source, d), method in product(forms, METHODS):
-        peers = {"SciPy": scipy_linkage(method, N), "fastcluster": fastcluster(method, N, d)}
-        for name, peer in peers.items():
-            yield Row(
-                f"small/{method}/{'points' if d else 'matrix'}/{name.lower()}",
-                source,
-                ours(method),
-                peer,
-                same_tree,
-                Target(speedup=1),
-                Group(f"{N} points, {form}, against {name}", speedup=1),
-            )
+        yield Row(
+            f"small/{method}/{'points' if d else 'matrix'}",
+            source,
+            ours(method),
+            fastcluster(method, N, d),
+            same_tree,
+            Target(speedup=1),
+            Group(f"{N} points, {form}", speedup=1),
+            other_peers=(scipy_linkage(method, N),),
+        )
