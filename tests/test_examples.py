@@ -35,7 +35,7 @@ def public_docstrings():
     modules = [fl, *(importlib.import_module(f"fastlinkage.{name}") for name in names)]
     docstrings = {module.__name__: inspect.getdoc(module) for module in modules}
     for module in modules:
-        for name in module.__all__:
+        for name in (name for name in module.__all__ if name not in fl._SCIPYS):
             docstrings[f"{module.__name__}.{name}"] = inspect.getdoc(getattr(module, name))
     return {name: text for name, text in docstrings.items() if text and ">>>" in text}
 

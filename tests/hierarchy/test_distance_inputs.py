@@ -53,6 +53,7 @@ def test_a_bad_distance_is_found_in_a_large_matrix(method, value):
 
 def test_fastclusters_keyword_names_the_input():
     assert_array_equal(fl.linkage(X=[1, 4, 2], method="average")[:, 2], [1, 3])
+    assert_array_equal(fl.average(D=[1, 4, 2])[:, 2], [1, 3])
 
 
 def test_a_wrong_length_names_the_nearest_valid_ones():

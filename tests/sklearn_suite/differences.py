@@ -1,7 +1,7 @@
 """scikit-learn's tests that fail on purpose, by their reasons.
 
 A name is a regular expression, and stands for all the parameters of its test unless it gives them.
-A listed test that passes is an error, so the list cannot go stale. `docs/estimators.md` has every
+A listed test that passes is an error, so the list cannot go stale. `docs/migrating.md` has every
 reason but the first two.
 """
 

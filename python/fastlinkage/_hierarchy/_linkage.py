@@ -268,36 +268,43 @@ def linkage_vector(
         return linkage(array, method, metric, **({} if extraarg is None else {argument: extraarg}))
 
 
+@also_named(D="y")
 def single(y: ArrayLike) -> NDArray[np.float64]:
     """``linkage(y, "single")``: by the least distance between their points."""
     return linkage(y, "single")
 
 
+@also_named(D="y")
 def complete(y: ArrayLike) -> NDArray[np.float64]:
     """``linkage(y, "complete")``: by the greatest distance between their points."""
     return linkage(y, "complete")
 
 
+@also_named(D="y")
 def average(y: ArrayLike) -> NDArray[np.float64]:
     """``linkage(y, "average")``: by the mean distance between their points (UPGMA)."""
     return linkage(y, "average")
 
 
+@also_named(D="y")
 def weighted(y: ArrayLike) -> NDArray[np.float64]:
     """``linkage(y, "weighted")``: by the mean over the two parts of the later one (WPGMA)."""
     return linkage(y, "weighted")
 
 
+@also_named(D="y")
 def ward(y: ArrayLike) -> NDArray[np.float64]:
     """``linkage(y, "ward")``: by the root of twice the rise in the sum of squares."""
     return linkage(y, "ward")
 
 
+@also_named(D="y")
 def centroid(y: ArrayLike) -> NDArray[np.float64]:
     """``linkage(y, "centroid")``: by the distance between their means (UPGMC)."""
     return linkage(y, "centroid")
 
 
+@also_named(D="y")
 def median(y: ArrayLike) -> NDArray[np.float64]:
     """``linkage(y, "median")``: by the distance between their midpoints (WPGMC)."""
     return linkage(y, "median")

@@ -46,6 +46,7 @@ def scipys_tree(
         return tree
     if (
         metric is not None
+        and data.rows > 1
         and scipy_can_measure([X], metric, data.argument, call)
         and not has_scipys_bits([X], metric, call)
     ):
