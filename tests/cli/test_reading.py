@@ -40,6 +40,7 @@ def test_every_form_gives_the_clean_values(values, form):
         ),
         ("#hits,name\n4.5,x\n2.5,y\n", [[4.5], [2.5]]),
         ("4\n7\n5\n", [[4], [7], [5]]),
+        ("# by us\nx\n4\n7\n5\n", [[4], [7], [5]]),
         ('1.5   8  30.\t"a b"\n2.5   4  41.\t"c\td"\n', [[1.5, 8, 30], [2.5, 4, 41]]),
         ("1.5\t7\n2.5\t\t3\n9.5\t4\n", [[1.5, 7], [2.5, 3], [9.5, 4]]),
         ("a\tb\tc\n5\t\t3\n9\t4\n7\t1\n", [[5, np.nan, 3], [9, 4, np.nan], [7, 1, np.nan]]),

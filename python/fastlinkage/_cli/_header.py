@@ -69,7 +69,8 @@ def find_header(head: Head) -> Record | None:
         # "5 d" is a column's name at the top, and a number with a flag under a header.
         numbers = sum(map(is_value if candidates else is_number, cells))
         is_title = usual > 1 and record.filled == 1 and bool(record.cells[0].strip())
-        if candidates and all(map(is_gap, cells)) and not is_title and record.cells[0].strip():
+        are_gaps = all(map(is_gap, cells)) and not (usual == 1 and cells)  # a lone x is a name
+        if candidates and are_gaps and not is_title and record.cells[0].strip():
             continue
         if len(cells) > 2 * numbers or (numbers and _are_names(record, head, candidates)):
             if 2 * record.filled >= usual and not is_title and not _is_unit_row(record, candidates):

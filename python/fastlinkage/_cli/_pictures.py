@@ -69,7 +69,9 @@ def _map(ax: Any, degrees: Values, result: Clustering) -> None:
     plane = np.column_stack([longitudes, latitudes])
     fl.plot.scatter(plane, result.labels, column_labels=["longitude", "latitude"], ax=ax)
     middle = np.radians(latitudes.min() + latitudes.max()) / 2
-    ax.set_aspect(1 / max(np.cos(middle), 0.1), adjustable="datalim")
+    # To fill its panel, a map of the world would run past the poles.
+    adjusted = "box" if np.ptp(longitudes) > 180 and np.ptp(latitudes) > 30 else "datalim"
+    ax.set_aspect(1 / max(np.cos(middle), 0.1), adjustable=adjusted)
     ax.xaxis.set_major_formatter(lambda x, _: _degrees((x + 180) % 360 - 180, "EW"))
     ax.yaxis.set_major_formatter(lambda y, _: _degrees(y, "NS") if abs(y) <= 90 else "")
 
