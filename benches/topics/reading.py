@@ -1,5 +1,6 @@
 """The command: its reader against pandas, and a whole run against the linkage inside it."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -63,6 +64,7 @@ def save_glosses() -> Saved:
     folder = tempfile.TemporaryDirectory()
     path = Path(folder.name, "glosses.npy")
     np.save(path, real_sets.glosses())
+    compileall.compile_dir(Path(fl.__file__).parent, quiet=1)  # as an installer does
     return Saved(folder, str(path), {})
 
 

@@ -6,6 +6,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -158,9 +159,13 @@ def side_by_side(columns: Iterable[Values]) -> Values:
     """`numpy.stack`, a block at a time so that it stays in the cache."""
     columns = list(columns)
     table = np.empty((len(columns[0]), len(columns)))
-    for start in range(0, len(table), _BLOCK_ROWS):
+
+    def fill(start: int) -> None:
         rows = slice(start, start + _BLOCK_ROWS)
-        np.stack([values[rows] for values in columns], axis=1, out=table[rows])
+        table[rows] = np.array([values[rows] for values in columns]).T
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        list(pool.map(fill, range(0, len(table), _BLOCK_ROWS)))
     return table
 
 

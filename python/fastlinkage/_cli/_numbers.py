@@ -215,8 +215,12 @@ def _swapped(cells: Cells) -> Cells:
 
     def swap(chunk: Cells) -> Cells:
         nulls, offsets, text = chunk.buffers()
-        swapped = pa.py_buffer(bytes(text or b"").translate(bytes.maketrans(b",.", b".,")))
-        buffers = [nulls, offsets, swapped]
+        codes, bit = np.frombuffer(text or b"", np.uint8), ord(",") ^ ord(".")  # they differ in one
+        swapped = codes | bit
+        np.equal(swapped, ord(",") | bit, out=swapped.view(bool))
+        swapped *= bit
+        swapped ^= codes
+        buffers = [nulls, offsets, pa.py_buffer(swapped)]
         return pa.Array.from_buffers(chunk.type, len(chunk), buffers, offset=chunk.offset)
 
     return pa.chunked_array([swap(chunk) for chunk in cells.chunks], cells.type)
