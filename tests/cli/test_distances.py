@@ -11,7 +11,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from fastlinkage._cli import _distances
-from tests.cli.forms import saved
+from tests.cli.forms import saved, workbook
 from tests.cli.layouts import EVERY, HEADER, LAYOUTS, NAMES, D, grid, pairs, text
 
 GIVEN = ["--metric", "precomputed", "--method", "average"]
@@ -48,10 +48,12 @@ def test_numbers_beside_an_empty_corner_are_names(run, top, end, names):
         "11 9.5 2.5\n25 8.5\n37\n",
         "name\t11\t25\t37\n11\n25\t9\n37\t2\t8\n",
         "11,NA,NA,NA\n25,9,NA,NA\n37,2,8,NA\n",
+        workbook([["a"], ["b", 9], ["c", 2, 8]]),
         "g|11,g|25,9\ng|11,g|37,2\ng|25,g|37,8\n",
     ],
+    ids=range(6),
 )
-def test_numbers_in_names_are_no_distances(run, content):
+def test_names_before_a_triangle_are_no_distances(run, content):
     outcome = run(content, *GIVEN, "-k2", "-o", "out.csv")
     assert pd.read_csv("out.csv")["cluster"].tolist() == [0, 1, 0], outcome.err
 

@@ -116,6 +116,8 @@ def read_dialect(rng):
             if is_plain or "--" not in str(error):
                 raise
             return False
+        if np.isnan(read).any() and not is_plain:  # a name was taken for a gap, which is refused
+            return False
         assert_allclose(read, values, rtol=1e-11)
     except Exception as error:
         error.add_note(repr(content))

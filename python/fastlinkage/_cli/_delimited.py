@@ -90,10 +90,10 @@ def _spaced(line: str) -> str:
 
 def _aligned(records: list[Record]) -> list[Record]:
     """Without the further tabs that line a few rows up, if that makes all rows equally long."""
-    width = max((record.filled for record in records), default=0)
-    are_full = all(record.filled in (0, width) for record in records)
-    if are_full and 2 * sum(len(record.cells) == width for record in records) > len(records):
-        return [Record(line, list(filter(str.strip, cells))) for line, cells in records]
+    shapes = [(filled, len(record.cells)) for record in records if (filled := record.filled)]
+    are_full = len({filled for filled, _ in shapes}) == 1
+    if are_full and 2 * sum(filled == length for filled, length in shapes) > len(shapes):
+        return [Record(line, list(filter(str.strip, cells)) or cells) for line, cells in records]
     return records
 
 

@@ -152,7 +152,7 @@ def _has_names(table: Table, columns: list[int]) -> bool:
 
 def _by_position(table: Table, allowed: list[int], left_out: dict[int, str]) -> Matrix | None:
     n = table.n_rows
-    if len(allowed) < n:
+    if len(allowed) < n - 1:
         return None
     kinds = {k: kind_of(table.columns[k]) for k in allowed if not is_numeric(table.columns[k])}
     columns = [k for k in allowed if kinds.get(k, "empty") == "empty"]
@@ -160,12 +160,14 @@ def _by_position(table: Table, allowed: list[int], left_out: dict[int, str]) -> 
         columns.pop()
     if len(columns) == n + 1 and _has_empty_diagonal(table, columns[1:]):
         kinds[columns.pop(0)] = "names"
-    if len(columns) != n:
+    # The last column of a lower triangle is empty, and so a sheet has none.
+    is_short = len(columns) == n - 1 > 1 and not any(text_at(table.columns[k], 0) for k in columns)
+    if len(columns) != n and not (is_short and _has_empty_diagonal(table, columns)):
         return None
     left_out = left_out | {k: kind for k, kind in kinds.items() if k not in set(columns)}
     items = {k: item for item, k in enumerate(columns)}
     is_named_above = table.has_header and all(why == "empty" for why in left_out.values())
-    names = [table.name(k) for k in columns] if is_named_above else None
+    names = [table.name(k) for k in columns] if is_named_above and not is_short else None
     return Matrix(table, names, list(range(n)), items, left_out)
 
 
