@@ -43,7 +43,10 @@ fi
 
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L $root"
+# The first CPU has the dot-product instructions, which the screen uses. The second has not.
+export QEMU_CPU="${QEMU_CPU:-neoverse-n1}"
 cargo test --locked --target $target -p fastlinkage --lib
+QEMU_CPU=cortex-a53 cargo test --locked --target $target -p fastlinkage --lib neighbors
 
 PYO3_NO_PYTHON=1 PYO3_BUILD_EXTENSION_MODULE=1 \
     cargo build --locked --target $target --profile quick -p fastlinkage-bindings

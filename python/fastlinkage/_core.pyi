@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -281,9 +281,44 @@ def kmeans_tally(
 def spell_rows(
     call: Call, x: NDArray[np.floating], separator: bytes
 ) -> tuple[NDArray[np.uint8], NDArray[np.int64]]: ...
+
+_Slots: TypeAlias = NDArray[np.uint32]
+_Reals: TypeAlias = NDArray[np.float64]
+_Centroids: TypeAlias = tuple[_Slots, _Reals, _Reals, _Reals]
+
+@final
+class Coordinator:
+    def __new__(cls, call: Call, method: str, n: int, k: int, max_key: float) -> Self: ...
+    @property
+    def n_bytes(self) -> int: ...
+    def receive_lists(self, call: Call, slots: _Slots, ids: _Slots, keys: _Reals) -> None: ...
+    def receive_keys(self, call: Call, pairs: _Slots, keys: _Reals) -> None: ...
+    def round(
+        self, call: Call
+    ) -> tuple[tuple[_Slots, _Reals], _Reals, _Slots, _Slots, _Reals, _Slots, _Slots]: ...
+
+def as_points(call: Call, extremes: Floats, x: Floats, metric: Metric, out: _Reals) -> int: ...
+def nearest_in_block(
+    call: Call,
+    method: str,
+    block: _Centroids,
+    seekers: Sequence[_Centroids] | None,
+    k: int,
+    limit: float,
+) -> tuple[_Slots, _Reals]: ...
+def keys_in_block(
+    call: Call, method: str, block: _Centroids, visitors: Sequence[_Centroids], pairs: _Slots
+) -> _Reals: ...
+def merge_block(call: Call, method: str, block: _Centroids) -> tuple[_Slots, _Reals]: ...
+def merge_centroids(
+    call: Call, method: str, points: _Reals, spreads: _Reals, rows: _Slots, masses: _Reals
+) -> None: ...
+def pool_lists(
+    call: Call, parts: Sequence[tuple[_Slots, _Reals]], count: int, k: int
+) -> tuple[_Slots, _Reals]: ...
 def spanning_forest(
     call: Call, ends: NDArray[np.int64], lengths: NDArray[np.float64], n: int
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]: ...
-def linkage_of_tree(
-    call: Call, ends: NDArray[np.int64], lengths: NDArray[np.float64]
+def linkage_of_merges(
+    call: Call, ends: NDArray[np.int64], heights: NDArray[np.float64], n: int, max_height: float
 ) -> NDArray[np.float64]: ...

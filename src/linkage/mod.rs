@@ -63,6 +63,7 @@
 pub(crate) mod algorithms;
 mod conversion;
 pub(crate) mod dendrogram;
+pub mod distributed;
 mod duplicates;
 mod from_graph;
 mod from_matrix;

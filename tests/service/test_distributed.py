@@ -1,7 +1,6 @@
 """Distributed results equal the local ones, on Dask's local scheduler and on worker processes."""
 
 import itertools
-import logging
 import multiprocessing
 import os
 import sys
@@ -14,7 +13,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from dask.diagnostics import Profiler
-from distributed import Client, LocalCluster
 from scipy.cluster import hierarchy
 from scipy.sparse import coo_array, csgraph
 
@@ -31,32 +29,6 @@ def chunked(values):
     """Uneven and empty chunks, with the columns split too."""
     ends = itertools.pairwise(np.cumsum((0, *ROWS)))
     return da.block([[values[a:b, :1], values[a:b, 1:]] for a, b in ends])
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    options = {"n_workers": 2, "threads_per_worker": 1, "silence_logs": logging.CRITICAL}
-    loopback = {"host": "127.0.0.1", "dashboard_address": None}
-    # The scheduler answers health checks even without a dashboard, by default on a fixed port.
-    loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    settings = {
-        # A peer of a dead worker tries to reach it for this long.
-        "distributed.comm.timeouts.connect": "5s",
-        "distributed.worker.profile.enabled": False,
-    }
-    if sys.platform == "linux":  # then Dask is imported once for all workers
-        settings["distributed.worker.multiprocessing-method"] = "forkserver"
-    with (
-        dask.config.set(settings),
-        LocalCluster(**options, **loopback) as workers,
-        Client(workers, set_as_default=False) as client,
-    ):
-        yield client
-
-
-@pytest.fixture(params=["local", "cluster"])
-def client(request):
-    return request.getfixturevalue("cluster") if request.param == "cluster" else None
 
 
 def assert_same_fit(ours, local, rtol=1e-11):
@@ -151,7 +123,7 @@ def test_mst_and_single_linkage(client):
 
 @pytest.mark.parametrize("metric", ["euclidean", "cityblock", "cosine", lambda u, v: abs(u - v)[0]])
 def test_mst_with_ties_and_duplicates(metric, monkeypatch):
-    monkeypatch.setattr("fastlinkage.distributed._mst._BLOCK_VALUES", 1)
+    monkeypatch.setattr("fastlinkage.distributed._blocks._BLOCK_VALUES", 1)
     tied = (X[:120] / 2).round() + 0.5
     assert_minimum_tree(fl.distributed.mst(da.from_array(tied, chunks=17), metric), tied, metric)
 
@@ -205,7 +177,10 @@ def test_an_error_gives_the_row_in_the_whole_table(client):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: fl.distributed.linkage(X, "ward"), "Only single linkage"),
+        (lambda: fl.distributed.linkage(X, "median"), "not distributed"),
+        (lambda: fl.distributed.linkage(X, "average"), "Pass a max_height"),
+        (lambda: fl.distributed.linkage(X, "ward", "cosine"), "Euclidean"),
+        (lambda: fl.distributed.linkage(X, "ward", "mahalanobis"), "needs VI"),
         (lambda: fl.distributed.mst(X, "seuclidean"), "needs V"),
         (lambda: fl.distributed.mst(da.ones(6)), "2-dimensional"),
         (lambda: fl.distributed.mst(pd.DataFrame({"u": [1, None]})), r"row 1, column 0 \('u'\)"),

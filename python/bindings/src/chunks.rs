@@ -1,7 +1,7 @@
 //! The kernels that `fastlinkage.distributed` runs on parts of a table and of its spanning tree.
 
 use fastlinkage::kmeans;
-use fastlinkage::linkage::dendrogram;
+use fastlinkage::linkage::distributed::tree_of_merges;
 use fastlinkage::mst::{Edge, Edges, kruskal};
 use fastlinkage::runtime::{Context, Result, with_capacity};
 use numpy::{IntoPyArray, PyArray1};
@@ -60,20 +60,21 @@ fn spanning_forest<'py>(
     Ok((ends.into_pyarray(call.py()), lengths.into_pyarray(call.py())))
 }
 
-/// Single linkage, from a minimum spanning tree in ascending order.
 #[pyfunction]
-fn linkage_of_tree<'py>(
+fn linkage_of_merges<'py>(
     call: Call<'py>,
     ends: Input<'_, i64>,
-    lengths: Input<'_, f64>,
+    heights: Input<'_, f64>,
+    n: usize,
+    max_height: f64,
 ) -> PyResult<Reals<'py>> {
-    let (ends, lengths) = (slice(&ends)?, slice(&lengths)?);
-    let matrix = run(&call, |ctx| dendrogram(ctx, &edges(ctx, ends, lengths, lengths.len() + 1)?))?;
-    Ok(matrix.into_pyarray(call.py()))
+    let (ends, heights) = (slice(&ends)?, slice(&heights)?);
+    let tree = run(&call, |ctx| tree_of_merges(ctx, edges(ctx, ends, heights, n)?, n, max_height))?;
+    Ok(tree.into_pyarray(call.py()))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(kmeans_tally, module)?)?;
     module.add_function(wrap_pyfunction!(spanning_forest, module)?)?;
-    module.add_function(wrap_pyfunction!(linkage_of_tree, module)?)
+    module.add_function(wrap_pyfunction!(linkage_of_merges, module)?)
 }

@@ -16,6 +16,7 @@ mod kmeans;
 mod kmedoids;
 mod linkage;
 mod mixture;
+mod rounds;
 mod score;
 mod tendency;
 mod text;
@@ -30,6 +31,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("UNQUERIED_BYTES", fastlinkage::runtime::UNQUERIED_BYTES)?;
     call::register(module)?;
     chunks::register(module)?;
+    rounds::register(module)?;
     distance::register(module)?;
     linkage::register(module)?;
     graph::register(module)?;

@@ -16,7 +16,8 @@ from fastlinkage._results import _public
 from fastlinkage.distributed._batch import batch
 from fastlinkage.distributed._kmeans import kmeans
 from fastlinkage.distributed._kmh import kmh
-from fastlinkage.distributed._mst import linkage, mst
+from fastlinkage.distributed._linkage import linkage
+from fastlinkage.distributed._mst import mst
 
 __all__ = ["batch", "kmeans", "kmh", "linkage", "mst"]
 _public.publish(globals())

@@ -8,30 +8,27 @@ Kruskal's algorithm thins them, two at a time. With B blocks there are B(B − 1
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fastlinkage import _core
-from fastlinkage._arguments._arrays import any_array, observations
+from fastlinkage._arguments._arrays import observations
 from fastlinkage._arguments._dissimilarities import Data, MetricLike, dissimilarities
 from fastlinkage._arguments._metric_names import metric_name, resolve_metric
 from fastlinkage._distance._pairwise import warn_out_of_range
 from fastlinkage._hierarchy._mst import MSTResult
 from fastlinkage._runtime._limits import Call, Memory, Progress
-from fastlinkage._runtime._options import choice
 from fastlinkage._runtime._queue import takes_turns
+from fastlinkage.distributed._blocks import Block, aligned, block_count, cut_into_blocks, stacked
 from fastlinkage.distributed._chunks import Chunks, read_chunks, rows_numbered
-from fastlinkage.distributed._session import Session, Task, open_session
+from fastlinkage.distributed._session import Session, open_session
 
 # The ends of the edges in pairs, their lengths, and whether float64 holds them all.
 Forest = tuple[NDArray[np.int64], NDArray[np.float64], bool]
 
-# With four blocks a task sees half of the rows. The work grows with the number of blocks, so small
-# chunks are joined, up to 64 MB of float64.
-_LEAST_BLOCKS = 4
-_BLOCK_VALUES = 8_000_000
 # A forest may have an edge for every row, so a task holds as few as it can.
 _FAN_IN = 2
 _ESTIMATED = {"seuclidean": "V", "mahalanobis": "VI"}
@@ -61,85 +58,41 @@ def mst(
     >>> tree.edges.tolist(), tree.lengths.tolist()
     ([[0, 2], [1, 2]], [3.0, 4.0])
     """
+    require_given_scales(metric, metric_args)
     with open_session(client, n_threads, progress, max_memory) as session:
-        ends, lengths = _spanning_tree(session, X, metric, metric_args)
+        ends, lengths = spanning_tree(session, read_chunks(X, session), metric, metric_args)
     return MSTResult(ends.reshape(-1, 2), lengths)
 
 
-@takes_turns
-def linkage(
-    X: Any,
-    method: str = "single",
-    metric: MetricLike = "euclidean",
-    *,
-    max_memory: Memory = None,
-    client: Any = None,
-    n_threads: int | None = None,
-    progress: Progress = False,
-    **metric_args: Any,
-) -> NDArray[np.float64]:
-    """Single :func:`fastlinkage.linkage` of the rows of a Dask array, from :func:`mst`.
-
-    Examples
-    --------
-    >>> import dask.array as da
-    >>> import fastlinkage as fl
-    >>> fl.distributed.linkage(da.from_array([[0], [7], [3]], chunks=2))
-    array([[0., 2., 3., 2.],
-           [1., 3., 4., 3.]])
-    """
-    choice(method, "Only single linkage is distributed, so method", ("single",))
-    with open_session(client, n_threads, progress, max_memory) as session:
-        ends, lengths = _spanning_tree(session, X, metric, metric_args)
-        return _core.linkage_of_tree(session.call, ends, lengths).reshape(-1, 4)
+def require_given_scales(metric: MetricLike, arguments: dict[str, Any]) -> None:
+    needed = None if callable(metric) else _ESTIMATED.get(metric_name(metric))
+    if needed and arguments.get(needed) is None:
+        raise ValueError(
+            f"metric={metric!r} needs {needed} here, since no task sees all the rows from which it "
+            f"would be estimated. Compute it with Dask, and pass it."
+        )
 
 
-def _spanning_tree(
-    session: Session, X: Any, metric: MetricLike, arguments: dict[str, Any]
+def spanning_tree(
+    session: Session, chunks: Chunks, metric: MetricLike, arguments: dict[str, Any]
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    if not callable(metric):
-        needed = _ESTIMATED.get(metric_name(metric))
-        if needed and arguments.get(needed) is None:
-            raise ValueError(
-                f"metric={metric!r} needs {needed} here, since no task sees all the rows from "
-                f"which it would be estimated. Compute it with Dask, and pass it."
-            )
-    chunks = read_chunks(X, session)
-    blocks = _blocks(session, chunks)
+    blocks = cut_into_blocks(session, chunks, block_count(chunks))
+    return forest_of_pairs(session, blocks, _tree, metric=metric, arguments=arguments)
+
+
+def forest_of_pairs(
+    session: Session, blocks: list[Block], span_pair: Callable[..., Forest], **options: Any
+) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    """The minimum forest, in ascending order, within those that a task finds for each pair."""
     trees = []
     for group in itertools.combinations(blocks, min(len(blocks), 2)):
         parts, spans = zip(*group, strict=True)
-        trees.append(session.task(_tree, *parts, spans=spans, metric=metric, arguments=arguments))
-    whole = session.reduce(_thinned, trees, _FAN_IN, n=chunks.n)
+        trees.append(session.task(span_pair, *parts, spans=spans, **options))
+    whole = session.reduce(_thinned, trees, _FAN_IN, n=blocks[-1][1].stop)
     ((ends, lengths, in_range),) = session.compute([whole], steps=trees)
     if not in_range:
         warn_out_of_range("lengths", lengths.dtype)
-    # What comes over the network may be unaligned.
-    return np.require(ends, requirements="A"), np.require(lengths, requirements="A")
-
-
-def _blocks(session: Session, chunks: Chunks) -> list[tuple[Task, range]]:
-    """Blocks of equal size, which is that of the largest chunk unless that is small."""
-    size = max(_BLOCK_VALUES // chunks.d, *map(len, chunks.spans))
-    count = min(max(-(-chunks.n // size), _LEAST_BLOCKS), chunks.n)
-    blocks = []
-    for start, stop in itertools.pairwise(k * chunks.n // count for k in range(count + 1)):
-        pieces = [
-            session.task(_rows, part, span=span, wanted=range(start, stop))
-            for part, span in zip(chunks.parts, chunks.spans, strict=True)
-            if span.start < stop and start < span.stop
-        ]
-        blocks.append((session.task(_stacked, *pieces), range(start, stop)))
-    return blocks
-
-
-def _rows(part: Any, span: range, wanted: range) -> NDArray[Any]:
-    with rows_numbered(span):
-        return any_array(part, "X")[max(wanted.start - span.start, 0) : wanted.stop - span.start]
-
-
-def _stacked(*parts: NDArray[Any]) -> NDArray[Any]:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return aligned(ends), aligned(lengths)
 
 
 def _tree(
@@ -148,9 +101,9 @@ def _tree(
     with Call() as call, rows_numbered(*spans):
         call.hold(sum(part.nbytes for part in parts))
         if callable(metric):
-            data = dissimilarities(_stacked(*parts), "X", metric, arguments, call)
+            data = dissimilarities(stacked(*parts), "X", metric, arguments, call)
         else:
-            table = observations(_stacked(*parts), "X", call)
+            table = observations(stacked(*parts), "X", call)
             resolved = resolve_metric(metric, arguments, {"X": table}, call)
             data = Data("X", table, len(table), resolved)
         ends, lengths, in_range = _core.mst(call, data, "auto")

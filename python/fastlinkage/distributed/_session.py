@@ -93,6 +93,12 @@ class Session:
         """Hold what several passes read on a cluster's workers. Locally it may not fit."""
         return tasks if self.client is None else list(self.client.persist(tasks))
 
+    def hold(self, tasks: list[Task]) -> list[Task]:
+        """Like `keep`, but also locally: for results that each depend on all earlier ones."""
+        if self.client is not None:
+            return self.keep(tasks)
+        return [self.task(_held, value=value) for value in self.compute(tasks)]
+
     def compute(self, tasks: list[Task], steps: Sequence[Task] = ()) -> list[Any]:
         """The results of the tasks. `steps` are other tasks on the way, for the progress bar."""
         self.call.poll()
@@ -138,6 +144,10 @@ def _worker_thread_freed() -> Iterator[None]:
     finally:
         if distributed is not None:
             distributed.rejoin()
+
+
+def _held(value: object) -> object:
+    return value
 
 
 def _passed(_: object) -> None:

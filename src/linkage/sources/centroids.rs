@@ -89,6 +89,13 @@ impl<'a> Centroids<'a> {
         })
     }
 
+    /// For clusters that begin with more than one row. No index may have been built yet.
+    pub fn set_spreads(&mut self, given: &[f64]) {
+        if let Some(spreads) = &mut self.spreads {
+            spreads.copy_from_slice(given);
+        }
+    }
+
     #[inline]
     pub fn sites(&self) -> Sites<'_> {
         Sites {

@@ -166,16 +166,22 @@ impl<S: Source> Shortlisted<S> {
         })
     }
 
-    /// Replaces the stale entry at the front of a's list, and all others for the same cluster.
     fn measure_front(&mut self, ctx: Context<'_>, a: u32) -> Result<()> {
+        let (front, rest) = (self.list(a)[0], bound(self.list(a)));
+        let other = self.forest.root(front.id);
+        match self.source.key_up_to(ctx, a, other, rest)? {
+            Some(key) => self.correct(a, other, key),
+            None => self.lists[a as usize * self.k..][..self.k].fill(Neighbor::nobody(front.key)),
+        }
+        Ok(())
+    }
+
+    /// Replaces all of a's entries for parts of the `other` cluster by its true key.
+    #[inline]
+    pub fn correct(&mut self, a: u32, other: u32, key: f64) {
         let list = &mut self.lists[a as usize * self.k..][..self.k];
-        let (rest, other) = (Neighbor::nobody(bound(list)), self.forest.root(list[0].id));
-        let Some(key) = self.source.key_up_to(ctx, a, other, rest.key)? else {
-            list.fill(Neighbor::nobody(list[0].key));
-            return Ok(());
-        };
-        let mut len = 0;
-        for at in 1..list.len() {
+        let (rest, mut len) = (Neighbor::nobody(bound(list)), 0);
+        for at in 0..list.len() {
             if list[at].id == NONE {
                 break;
             }
@@ -186,9 +192,36 @@ impl<S: Source> Shortlisted<S> {
         if key <= rest.key {
             // Ahead of its equals, which may be only lower bounds.
             let measured = Neighbor { key, id: other, stamp: self.versions[other as usize] };
-            sink(&mut list[..=len], measured, |listed| key <= listed);
+            sink(&mut list[..=len.min(self.k - 1)], measured, |listed| key <= listed);
         }
-        Ok(())
+    }
+
+    /// Takes exact lists for these clusters, from a search that was made elsewhere.
+    pub fn receive(&mut self, clusters: &[u32], found: &[Neighbor]) {
+        for (&a, found) in clusters.iter().zip(found.chunks_exact(self.k)) {
+            for (entry, &found) in self.lists[a as usize * self.k..].iter_mut().zip(found) {
+                let stamp = self.versions.get(found.id as usize).copied().unwrap_or(0);
+                *entry = Neighbor { stamp, ..found };
+            }
+        }
+    }
+
+    #[inline]
+    pub fn list(&self, a: u32) -> &[Neighbor] {
+        &self.lists[a as usize * self.k..][..self.k]
+    }
+
+    pub fn is_exact(&self, entry: &Neighbor) -> bool {
+        entry.id != NONE && entry.stamp == self.versions[entry.id as usize]
+    }
+
+    /// The slot of the cluster that this one has become a part of.
+    pub fn root(&mut self, slot: u32) -> u32 {
+        self.forest.root(slot)
+    }
+
+    pub fn mass(&self, slot: u32) -> f64 {
+        self.masses[slot as usize]
     }
 
     /// Gives the merged cluster in `kept` a list made of those of its parts.
