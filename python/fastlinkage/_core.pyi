@@ -298,6 +298,9 @@ class Coordinator:
     ) -> tuple[tuple[_Slots, _Reals], _Reals, _Slots, _Slots, _Reals, _Slots, _Slots]: ...
 
 def as_points(call: Call, extremes: Floats, x: Floats, metric: Metric, out: _Reals) -> int: ...
+def copy_rows(
+    call: Call, source: _Reals, rows: NDArray[np.intp], target: _Reals, places: NDArray[np.intp]
+) -> None: ...
 def nearest_in_block(
     call: Call,
     method: str,

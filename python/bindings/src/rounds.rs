@@ -77,6 +77,27 @@ fn as_points(
     })
 }
 
+/// `target[places] = source[rows]`, without NumPy's copy in between.
+#[pyfunction]
+fn copy_rows(
+    call: Call<'_>,
+    source: Input<'_, f64>,
+    rows: Input<'_, isize>,
+    mut target: Output<'_, f64>,
+    places: Input<'_, isize>,
+) -> PyResult<()> {
+    let width = source.shape().last().copied().unwrap_or(1);
+    let (source, target) = (slice(&source)?, slice_mut(&mut target)?);
+    let (rows, places) = (slice(&rows)?, slice(&places)?);
+    run(&call, |_| {
+        for (&row, &place) in rows.iter().zip(places) {
+            target[place as usize * width..][..width]
+                .copy_from_slice(&source[row as usize * width..][..width]);
+        }
+        Ok(())
+    })
+}
+
 #[pyfunction]
 fn nearest_in_block<'py>(
     call: Call<'py>,
@@ -205,6 +226,7 @@ impl Coordinator {
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Coordinator>()?;
     module.add_function(wrap_pyfunction!(as_points, module)?)?;
+    module.add_function(wrap_pyfunction!(copy_rows, module)?)?;
     module.add_function(wrap_pyfunction!(nearest_in_block, module)?)?;
     module.add_function(wrap_pyfunction!(keys_in_block, module)?)?;
     module.add_function(wrap_pyfunction!(merge_block, module)?)?;

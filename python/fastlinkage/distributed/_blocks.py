@@ -16,9 +16,9 @@ from fastlinkage.distributed._session import Session, Task
 Block = tuple[Task, range]
 
 # With four blocks a task sees half of the rows. The work grows with the number of blocks, so small
-# chunks are joined, up to 64 MB of float64.
+# chunks are joined, up to the 128 MB of float64 that Dask takes for a chunk by default.
 _LEAST_BLOCKS = 4
-_BLOCK_VALUES = 8_000_000
+_BLOCK_VALUES = 16_000_000
 
 
 def block_count(chunks: Chunks) -> int:
@@ -50,9 +50,9 @@ def stacked(*parts: NDArray[Any]) -> NDArray[Any]:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
-def aligned(array: NDArray[Any]) -> NDArray[Any]:
+def aligned(array: Any) -> NDArray[Any]:
     """What comes over the network may be unaligned, which the kernels refuse."""
-    return np.require(array, requirements="AC")
+    return np.require(array, requirements=["A", "C"])
 
 
 def in_runs(sizes: Sequence[int], most: int) -> Iterator[list[int]]:

@@ -19,9 +19,6 @@ from fastlinkage.distributed._blocks import aligned
 Slots = NDArray[np.uint32]
 Reals = NDArray[np.float64]
 
-# Rows are copied in runs of this many values, so that the copy in between stays in the cache.
-_COPIED_VALUES = 1 << 15
-
 
 class Centroids(NamedTuple):
     """Some clusters, in ascending order of their slots. A spread is a mean squared radius."""
@@ -51,7 +48,7 @@ class Merges(NamedTuple):
 def _reading(*parts: Centroids) -> Iterator[tuple[Call, list[Centroids]]]:
     with Call() as call:
         call.hold(sum(part.points.nbytes for part in parts))
-        yield call, [Centroids(*map(aligned, part)) for part in parts]
+        yield call, [Centroids._make(aligned(values) for values in part) for part in parts]
 
 
 def _places(slots: Slots, among: Slots) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -62,13 +59,11 @@ def _places(slots: Slots, among: Slots) -> tuple[NDArray[np.intp], NDArray[np.in
     return shared, places[shared]
 
 
-def _copy(source: Centroids, target: Centroids) -> None:
+def _copy(call: Call, source: Centroids, target: Centroids) -> None:
     """Give the target the source's values for the slots that both have."""
     rows, places = _places(source.slots, target.slots)
     target.masses[places], target.spreads[places] = source.masses[rows], source.spreads[rows]
-    step = _COPIED_VALUES // source.points.shape[1] + 1
-    for start in range(0, len(rows), step):
-        target.points[places[start : start + step]] = source.points[rows[start : start + step]]
+    _core.copy_rows(call, aligned(source.points), rows, target.points, places)
 
 
 def selected(*parts: Centroids, slots: Slots) -> Centroids:
@@ -79,7 +74,7 @@ def selected(*parts: Centroids, slots: Slots) -> Centroids:
         call.reserve(0)
         chosen = Centroids(slots, np.empty((count, width)), np.empty(count), np.empty(count))
         for part in parts:
-            _copy(part, chosen)
+            _copy(call, part, chosen)
     return chosen
 
 
@@ -96,7 +91,7 @@ def merged(
 
 
 def _shortlists(slots: Slots, found: tuple[Slots, Reals]) -> Shortlists:
-    return Shortlists(slots, *(values.reshape(len(slots), -1) for values in found))
+    return Shortlists(slots, found[0].reshape(len(slots), -1), found[1].reshape(len(slots), -1))
 
 
 def search_pair(*pair: Centroids, method: str, k: int, limit: float) -> Shortlists:

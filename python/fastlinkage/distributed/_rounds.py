@@ -27,7 +27,7 @@ from fastlinkage.distributed._points import first_centroids
 from fastlinkage.distributed._session import Session, Task
 
 # The length of the client's lists, and of those from one pair of blocks and from one block.
-_LIST, _PAIR_LIST, _BLOCK_LIST = 12, 8, 5
+_LIST, _PAIR_LIST, _BLOCK_LIST = 20, 12, 8
 _FAN_IN = 16
 # A search builds an index of every block, so it waits until one cluster in this many needs it, or
 # until a round merges fewer than one in this many.
@@ -146,11 +146,10 @@ class _Rounds:
         return self.session.reduce(work.pooled, lists, _FAN_IN, k=_LIST)
 
     def _merge(self, client: _core.Coordinator) -> _Round:
-        (ends, keys), masses, destinations, *clusters, exhausted, pairs = client.round(
-            self.session.call
-        )
-        merges = Merges(ends.reshape(-1, 2), masses.reshape(-1, 2))
-        return _Round(merges, keys, destinations, *clusters, exhausted, pairs.reshape(-1, 2))
+        found = client.round(self.session.call)
+        (ends, keys), merged_masses, destinations, slots, masses, exhausted, pairs = found
+        merges = Merges(ends.reshape(-1, 2), merged_masses.reshape(-1, 2))
+        return _Round(merges, keys, destinations, slots, masses, exhausted, pairs.reshape(-1, 2))
 
     def _follow(self, now: _Round, count: int) -> None:
         """Repeat a round's merges on the centroids, and leave those in `count` blocks."""
@@ -162,7 +161,7 @@ class _Rounds:
         )
         blocks = []
         for block, (staying, arriving) in enumerate(by_block):
-            merges = Merges(*(values[moving[arriving]] for values in now.merges))
+            merges = Merges._make(values[moving[arriving]] for values in now.merges)
             involved = np.unique(merges.ends)
             inputs = old[block::count] + [
                 task(work.selected, old[source], slots=involved[at])

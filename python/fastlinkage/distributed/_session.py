@@ -5,11 +5,10 @@ from __future__ import annotations
 import itertools
 import sys
 import threading
-import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -22,8 +21,8 @@ Callback = optional_import("dask.callbacks", "dask", "fastlinkage.distributed").
 
 Task: TypeAlias = Any  # a dask.delayed value
 
-# The waits between looks at a cluster's tasks grow from the first to the second.
-_POLL_SECONDS = (0.001, 0.05)
+# The longest wait between two looks at a cluster's tasks.
+_POLL_SECONDS = 0.05
 
 
 class _Terms:
@@ -121,14 +120,14 @@ class Session:
             raise
 
     def _wait(self, futures: list[Any]) -> None:
-        pending, pause = futures, _POLL_SECONDS[0]
+        pending = futures
         while pending := [future for future in pending if future.status != "finished"]:
             for future in pending:
                 if future.status in ("error", "cancelled"):
                     future.result()
             self.call.poll(1 - len(pending) / len(futures))
-            time.sleep(pause)
-            pause = min(1.2 * pause, _POLL_SECONDS[1])
+            with suppress(TimeoutError):
+                pending[0].exception(_POLL_SECONDS)  # waits for it, and fetches no result
 
 
 @contextmanager
