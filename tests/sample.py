@@ -9,9 +9,11 @@ from collections import defaultdict
 
 # These test no kernel, or are bound by a clock that emulation cannot keep.
 LEFT_OUT = re.compile(
-    r"tests/(cli|design|fuzz|plot|service|scipy_suite|test_examples)|"
-    r"test_(stopping|progress|memory|guest|limits|calibration|public_data)"
+    r"tests/(cli|design|fuzz|plot|service|scipy_suite|sklearn_suite)|"
+    r"test_(examples|benchmarks|stopping|progress|memory|guest|limits|calibration|public_data)"
 )
+# The integer and the sparse kernels differ most between platforms, and get a larger share.
+FAVOURED, FAVOURED_SHARE = re.compile(r"test_many_columns|tests/sparse"), 3
 
 
 def pytest_addoption(parser):
@@ -33,13 +35,12 @@ def pytest_ignore_collect(collection_path, config):
 
 def pytest_collection_modifyitems(config, items):
     """Takes tests that are evenly spaced through each file."""
-    by_file, count = defaultdict(list), config.getoption("per_file")
+    by_file, kept = defaultdict(list), set()
     for item in items:
         by_file[item.path].append(item)
-    kept = {
-        group[(2 * k + 1) * len(group) // (2 * count)]
-        for group in by_file.values()
-        for k in range(count)
-    }
+    for path, group in by_file.items():
+        share = FAVOURED_SHARE if FAVOURED.search(path.as_posix()) else 1
+        count = share * config.getoption("per_file")
+        kept.update(group[(2 * k + 1) * len(group) // (2 * count)] for k in range(count))
     config.hook.pytest_deselected(items=[item for item in items if item not in kept])
     items[:] = [item for item in items if item in kept]

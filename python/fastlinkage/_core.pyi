@@ -309,8 +309,8 @@ def nearest_in_block(
     k: int,
     limit: float,
 ) -> tuple[_Slots, _Reals]: ...
-def keys_in_block(
-    call: Call, method: str, block: _Centroids, visitors: Sequence[_Centroids], pairs: _Slots
+def keys_of_pairs(
+    call: Call, method: str, parts: Sequence[_Centroids], pairs: _Slots
 ) -> _Reals: ...
 def merge_block(call: Call, method: str, block: _Centroids) -> tuple[_Slots, _Reals]: ...
 def merge_centroids(

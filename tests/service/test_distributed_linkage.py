@@ -3,6 +3,7 @@
 import itertools
 import os
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -10,10 +11,11 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
 import fastlinkage as fl
-from fastlinkage.distributed import _blocks
+from fastlinkage.distributed import _rounds
 from tests.oracles import shapes
 from tests.oracles.replay import assert_closest_merges
-from tests.oracles.trees import assert_same_tree
+from tests.oracles.trees import REDUCIBLE, assert_same_partition, assert_same_tree
+from tests.routes import taking
 
 X = shapes.blobs(501, 12)
 ON_CENTROIDS = [
@@ -65,13 +67,36 @@ def test_every_merge_joins_a_closest_pair(shape, method, metric, d):
 
 
 def test_no_task_holds_more_than_two_of_many_blocks(searched, monkeypatch):
-    monkeypatch.setattr(_blocks, "_BLOCK_VALUES", 1)
+    monkeypatch.setattr(_rounds, "_JOINED_VALUES", 1)
     values = shapes.noise(400, 3)
     Z = fl.distributed.linkage(da.from_array(values, chunks=50), "ward")
     assert_same_tree(Z, hierarchy.ward(values))
     assert searched[:28] == [100] * 28
     assert len(searched) > 28
     assert max(searched) <= 120
+
+
+def test_smaller_chunks_fit_a_budget_that_large_ones_do_not():
+    values = shapes.blobs(600, 1000)
+    with pytest.raises(MemoryError):
+        fl.distributed.linkage(da.from_array(values, chunks=600), "ward", max_memory="4MB")
+    Z = fl.distributed.linkage(da.from_array(values, (50, -1)), "ward", max_memory="4MB")
+    assert_same_tree(Z, fl.linkage(values, "ward"))
+
+
+def test_the_workers_search_wide_rows_through_the_screen():
+    values = shapes.blobs(2400, 40)
+    with dask.config.set(scheduler="synchronous"), taking("screened_pairs", "screen_of_16_bits"):
+        Z = fl.distributed.linkage(chunked(values), "average", "cosine")
+    assert_same_tree(Z, hierarchy.linkage(values, "average", "cosine"))
+
+
+def test_duplicates_of_wide_rows_merge_at_height_zero():
+    values = shapes.duplicates(300, 20)
+    Z = fl.distributed.linkage(chunked(values), "ward", max_height=0)
+    assert_same_partition(
+        hierarchy.fcluster(Z, 0, "distance"), np.unique(values, axis=0, return_inverse=True)[1]
+    )
 
 
 def test_a_cluster_that_takes_in_one_row_at_a_time_needs_few_rounds(monkeypatch):
@@ -151,3 +176,50 @@ def test_a_worker_that_is_killed_between_rounds_changes_nothing(cluster):
     assert shares == sorted(shares)
     np.testing.assert_array_equal(Z, fl.distributed.linkage(chunked(X), "ward"))
     assert_same_tree(Z, hierarchy.ward(X))
+
+
+UP_TO_A_HEIGHT = [
+    *ON_CENTROIDS[:2],
+    ("single", "cityblock"),
+    ("complete", "cosine"),
+    ("average", "euclidean"),
+    ("weighted", "chebyshev"),
+]
+
+
+@pytest.mark.parametrize(("method", "metric"), UP_TO_A_HEIGHT)
+@pytest.mark.parametrize("merges", [0, 60, 290])
+def test_a_tree_up_to_a_height_begins_as_the_whole_one(method, metric, merges):
+    whole = hierarchy.linkage(X[:300], method, metric)
+    height = whole[merges, 2] * (1 - 1e-7)
+    Z = fl.distributed.linkage(chunked(X[:300]), method, metric, max_height=height)
+    np.testing.assert_allclose(Z[:merges], whole[:merges], rtol=1e-9)
+    np.testing.assert_allclose(Z, fl.linkage(X[:300], method, metric, max_height=height), rtol=1e-9)
+
+
+@pytest.mark.parametrize("method", REDUCIBLE)
+def test_ties_and_duplicates_at_exactly_the_height_are_merged(client, method):
+    values = np.repeat(10.0 * np.arange(40), 3)[:, None] + np.tile([[0], [1], [1]], (40, 1))
+    values = np.vstack([values, [[1000], [1001], [2000], [2001.5]]])
+    values = np.random.default_rng(0).permutation(values)
+    Z = fl.distributed.linkage(chunked(values), method, max_height=1, client=client)
+    ones = 1 if method == "ward" else 41
+    assert Z[:, 2].tolist() == [0] * 40 + [1] * ones + [np.inf] * (83 - ones)
+    assert_same_partition(
+        hierarchy.fcluster(Z, 1, "distance"),
+        hierarchy.fcluster(hierarchy.linkage(values, method), 1, "distance"),
+    )
+
+
+def test_components_go_to_the_workers_whole_and_a_block_at_a_time(monkeypatch):
+    sizes = []
+
+    def noting(table, method, *arguments, **options):
+        sizes.extend([len(table)] * (method == "complete"))
+        return fl.linkage(table, method, *arguments, **options)
+
+    monkeypatch.setattr("fastlinkage.distributed._components.linkage", noting)
+    values = shapes.noise(200, 1) + 100 * (np.arange(200) % 10)[:, None]
+    Z = fl.distributed.linkage(values, "complete", max_height=20)
+    np.testing.assert_allclose(Z[:190], hierarchy.complete(values)[:190])
+    assert sizes == [40] * 5

@@ -117,15 +117,14 @@ fn nearest_in_block<'py>(
 }
 
 #[pyfunction]
-fn keys_in_block<'py>(
+fn keys_of_pairs<'py>(
     call: Call<'py>,
     method: &str,
-    block: PyBlock<'_>,
-    visitors: Vec<PyBlock<'_>>,
+    parts: Vec<PyBlock<'_>>,
     pairs: Input<'_, u32>,
 ) -> PyResult<Reals<'py>> {
-    let (block, visitors, pairs) = (block.get(method)?, all(&visitors, method)?, slice(&pairs)?);
-    Ok(run(&call, |ctx| block.keys(ctx, &visitors, pairs.as_chunks().0))?.into_pyarray(call.py()))
+    let (parts, pairs) = (all(&parts, method)?, slice(&pairs)?.as_chunks().0);
+    Ok(run(&call, |ctx| Block::keys(ctx, &parts, pairs))?.into_pyarray(call.py()))
 }
 
 #[pyfunction]
@@ -228,7 +227,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(as_points, module)?)?;
     module.add_function(wrap_pyfunction!(copy_rows, module)?)?;
     module.add_function(wrap_pyfunction!(nearest_in_block, module)?)?;
-    module.add_function(wrap_pyfunction!(keys_in_block, module)?)?;
+    module.add_function(wrap_pyfunction!(keys_of_pairs, module)?)?;
     module.add_function(wrap_pyfunction!(merge_block, module)?)?;
     module.add_function(wrap_pyfunction!(merge_centroids, module)?)?;
     module.add_function(wrap_pyfunction!(pool_lists, module)?)

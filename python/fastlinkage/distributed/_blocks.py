@@ -16,14 +16,16 @@ from fastlinkage.distributed._session import Session, Task
 Block = tuple[Task, range]
 
 # With four blocks a task sees half of the rows. The work grows with the number of blocks, so small
-# chunks are joined, up to the 128 MB of float64 that Dask takes for a chunk by default.
+# chunks are joined, up to 64 MB of float64.
 _LEAST_BLOCKS = 4
-_BLOCK_VALUES = 16_000_000
+_BLOCK_VALUES = 8_000_000
 
 
-def block_count(chunks: Chunks) -> int:
-    """A block is no larger than the largest chunk, unless that is small."""
-    size = max(_BLOCK_VALUES // chunks.d, *map(len, chunks.spans))
+def block_count(chunks: Chunks, joined_rows: int | None = None) -> int:
+    """A block is no larger than the largest chunk, or than `joined_rows` if that is more."""
+    if joined_rows is None:
+        joined_rows = _BLOCK_VALUES // chunks.d
+    size = max(joined_rows, *map(len, chunks.spans))
     return min(max(-(-chunks.n // size), _LEAST_BLOCKS), chunks.n)
 
 
@@ -52,7 +54,7 @@ def stacked(*parts: NDArray[Any]) -> NDArray[Any]:
 
 def aligned(array: Any) -> NDArray[Any]:
     """What comes over the network may be unaligned, which the kernels refuse."""
-    return np.require(array, requirements=["A", "C"])
+    return np.require(np.asarray(array), requirements=["A", "C"])
 
 
 def in_runs(sizes: Sequence[int], most: int) -> Iterator[list[int]]:

@@ -81,7 +81,7 @@ def selected(*parts: Centroids, slots: Slots) -> Centroids:
 def merged(
     *parts: Centroids, method: str, merges: Merges, slots: Slots, masses: Reals
 ) -> Centroids:
-    """The clusters that are left in these slots after the merges."""
+    """The clusters in these slots after the merges."""
     changed = selected(*parts, slots=np.unique(merges.ends))
     rows = np.searchsorted(changed.slots, merges.ends).astype(np.uint32)
     with Call() as call:
@@ -123,9 +123,9 @@ def pooled(*parts: Shortlists, k: int) -> Shortlists:
 
 
 def measure(*parts: Centroids, method: str, pairs: Slots) -> Reals:
-    """The keys of pairs whose second clusters are in the first part."""
-    with _reading(*parts) as (call, (block, *visitors)):
-        return _core.keys_in_block(call, method, block, visitors, aligned(pairs))
+    """The keys of some pairs, with each cluster from the last part that has it."""
+    with _reading(*parts) as (call, readable):
+        return _core.keys_of_pairs(call, method, readable, aligned(pairs))
 
 
 def merge_all(block: Centroids, method: str) -> tuple[Slots, Reals]:

@@ -5,6 +5,9 @@ client holds a shortlist of neighbours for each cluster. In a round the client m
 that the lists prove to be mutual. The workers then merge those centroids, measure the entries that
 the merges have made stale, and search again for the clusters whose lists have run out. B is a power
 of two, and is halved as the clusters get fewer. One worker merges the last block by itself.
+
+Tasks may not change a block, and a round changes few of its clusters. So a block is a list of
+layers, of which the later ones hold the changes. It is copied into one only for a search.
 """
 
 from __future__ import annotations
@@ -29,6 +32,11 @@ from fastlinkage.distributed._session import Session, Task
 # The length of the client's lists, and of those from one pair of blocks and from one block.
 _LIST, _PAIR_LIST, _BLOCK_LIST = 20, 12, 8
 _FAN_IN = 16
+# Each row is indexed once for every other block, so small chunks are joined up to the 128 MB that
+# Dask takes for a chunk by default.
+_JOINED_VALUES = 16_000_000
+# For each row of a block, a task holds two rows, their copies, their lists and their index.
+_TASK_BYTES_PER_VALUE, _TASK_BYTES_PER_ROW = 48, 2500
 # A search builds an index of every block, so it waits until one cluster in this many needs it, or
 # until a round merges fewer than one in this many.
 _SEARCHING_SHARE, _LEAST_YIELD = 8, 24
@@ -60,7 +68,8 @@ def merges_in_rounds(
 ) -> tuple[NDArray[np.int64], Reals]:
     """The merges up to at least `max_height`, as pairs of rows and heights, parts before wholes."""
     resolved = resolve_metric(*metric, {"X": np.empty((0, chunks.d))}, session.call)
-    count = 1 << min((block_count(chunks) - 1).bit_length(), chunks.n.bit_length() - 1)
+    count = block_count(chunks, _rows_that_fit(session, _JOINED_VALUES, chunks.d))
+    count = 1 << min((count - 1).bit_length(), chunks.n.bit_length() - 1)
     blocks = cut_into_blocks(session, chunks, count)
     starts = np.array([span.start for _, span in blocks])
     session.call.stage(0, 0)
@@ -80,12 +89,19 @@ def merges_in_rounds(
     return starts[ends % count] + ends // count, heights
 
 
+def _rows_that_fit(session: Session, values: int, d: int) -> int:
+    """The rows of a block of so many values, or fewer if a task's budget asks for that."""
+    row_bytes, budget = _TASK_BYTES_PER_VALUE * d + _TASK_BYTES_PER_ROW, session.call.max_memory
+    return values // d if budget is None else min(values // d, budget // row_bytes)
+
+
 class _Rounds:
     def __init__(
         self, session: Session, method: str, blocks: list[Task], chunks: Chunks, max_key: float
     ) -> None:
-        self.session, self.method, self.blocks = session, method, blocks
-        self.n, self.d = chunks.n, chunks.d
+        self.session, self.method = session, method
+        self.blocks = [[block] for block in blocks]
+        self.n, self.rescued_rows = chunks.n, _rows_that_fit(session, _RESCUED_VALUES, chunks.d)
         self.block_rows = -(-chunks.n // len(blocks))
         self.max_key = max_key
         self.search_options = {"method": method, "limit": math.nextafter(max_key, math.inf)}
@@ -110,16 +126,17 @@ class _Rounds:
                 break
             call.stage(*[0.95 - 0.45 * (left / self.n) ** 2] * 2)
             poor_rounds += len(now.keys) * _POOR_YIELD < left
-            is_stalled = poor_rounds >= _POOR_ROUNDS and left * self.d <= _RESCUED_VALUES
+            is_stalled = poor_rounds >= _POOR_ROUNDS and left <= self.rescued_rows
             if left <= self.block_rows or is_stalled:
-                self._follow(now, 1)
-                last = self.session.task(work.merge_all, self.blocks[0], method=self.method)
+                self._follow(now, 1, in_one_layer=True)
+                last = self.session.task(work.merge_all, *self.blocks[0], method=self.method)
                 ((last_ends, last_keys),) = self.session.compute([last])
                 ends.append(last_ends.reshape(-1, 2))
                 keys.append(last_keys)
                 break
-            self._follow(now, self._count_for(left))
-            self._answer(now, client)
+            count, is_searching = self._count_for(left), _is_search_due(now)
+            self._follow(now, count, in_one_layer=is_searching or count < len(self.blocks))
+            self._answer(client, self._searches(now) if is_searching else [], self._measures(now))
         return np.concatenate(ends), np.concatenate(keys)
 
     def _count_for(self, left: int) -> int:
@@ -132,7 +149,7 @@ class _Rounds:
         task, count = self.session.task, len(self.blocks)
         searches, parts = [], [list[Task]() for _ in range(count)]
         for pair in itertools.combinations(range(count), min(count, 2)):
-            inputs = [self.blocks[block] for block in pair]
+            inputs = [self.blocks[block][0] for block in pair]
             searches.append(task(work.search_pair, *inputs, k=_PAIR_LIST, **self.search_options))
             for block in pair:
                 parts[block].append(
@@ -151,36 +168,35 @@ class _Rounds:
         merges = Merges(ends.reshape(-1, 2), merged_masses.reshape(-1, 2))
         return _Round(merges, keys, destinations, slots, masses, exhausted, pairs.reshape(-1, 2))
 
-    def _follow(self, now: _Round, count: int) -> None:
+    def _follow(self, now: _Round, count: int, *, in_one_layer: bool) -> None:
         """Repeat a round's merges on the centroids, and leave those in `count` blocks."""
         task, old = self.session.task, self.blocks
+        is_written = np.isin(now.slots, now.destinations, kind="table") | in_one_layer
+        slots, masses = now.slots[is_written], now.masses[is_written]
         # A merge at zero leaves the centroid as it is, so nothing travels for it.
         moving = np.flatnonzero(now.keys > 0)
         by_block = zip(
-            _by_block(now.slots, count), _by_block(now.destinations[moving], count), strict=True
+            _by_block(slots, count), _by_block(now.destinations[moving], count), strict=True
         )
-        blocks = []
-        for block, (staying, arriving) in enumerate(by_block):
+        layers = []
+        for block, (written, arriving) in enumerate(by_block):
             merges = Merges._make(values[moving[arriving]] for values in now.merges)
             involved = np.unique(merges.ends)
-            inputs = old[block::count] + [
-                task(work.selected, old[source], slots=involved[at])
+            inputs = [*itertools.chain(*old[block::count])] + [
+                task(work.selected, *old[source], slots=involved[at])
                 for source, at in enumerate(_by_block(involved, len(old)))
                 if len(at) and source % count != block
             ]
-            left = {"slots": now.slots[staying], "masses": now.masses[staying]}
-            blocks.append(task(work.merged, *inputs, method=self.method, merges=merges, **left))
-        self.blocks = self.session.hold(blocks)
+            clusters = {"slots": slots[written], "masses": masses[written]}
+            layers.append(task(work.merged, *inputs, method=self.method, merges=merges, **clusters))
+        self.blocks = [
+            [layer] if in_one_layer else [*old[block], layer]
+            for block, layer in enumerate(self.session.hold(layers))
+        ]
 
-    def _answer(self, now: _Round, client: _core.Coordinator) -> None:
-        left = len(now.slots)
-        is_due = (
-            len(now.exhausted) * _SEARCHING_SHARE >= left
-            or len(now.keys) * _LEAST_YIELD < left
-            or not len(now.pairs)
-        )
-        searches = self._searches(now) if is_due else []
-        measures = self._measures(now)
+    def _answer(
+        self, client: _core.Coordinator, searches: list[Task], measures: list[tuple[Task, Slots]]
+    ) -> None:
         answers = self.session.compute([*searches, *(task for task, _ in measures)])
         for lists in answers[: len(searches)]:
             client.receive_lists(self.session.call, *map(aligned, lists))
@@ -191,14 +207,14 @@ class _Rounds:
         """These clusters of each block, and the runs of those pieces that a task may hold."""
         places = _by_block(slots, len(self.blocks))
         pieces = [
-            self.session.task(work.selected, block, slots=slots[at])
+            self.session.task(work.selected, *block, slots=slots[at])
             for block, at in zip(self.blocks, places, strict=True)
         ]
         return pieces, list(in_runs([len(at) for at in places], self.block_rows))
 
     def _searches(self, now: _Round) -> list[Task]:
         pieces, runs = self._pieces(now.exhausted)
-        occupied = [self.blocks[block] for block in np.unique(now.slots % len(self.blocks))]
+        occupied = [self.blocks[block][0] for block in np.unique(now.slots % len(self.blocks))]
         options = self.search_options | {"k": _BLOCK_LIST}
         return [
             self._pooled(
@@ -223,11 +239,20 @@ class _Rounds:
         for at in filter(len, _by_block(groups, max(len(runs), 1) * count)):
             target = targets[at[0]]
             visitors = [pieces[source] for source in np.unique(sources[at]) if source != target]
-            inputs, asked = [self.blocks[target], *visitors], pairs[at]
+            inputs, asked = [*self.blocks[target], *visitors], pairs[at]
             measures.append(
                 (self.session.task(work.measure, *inputs, method=self.method, pairs=asked), asked)
             )
         return measures
+
+
+def _is_search_due(now: _Round) -> bool:
+    left = len(now.slots)
+    return len(now.exhausted) > 0 and (
+        len(now.exhausted) * _SEARCHING_SHARE >= left
+        or len(now.keys) * _LEAST_YIELD < left
+        or not len(now.pairs)
+    )
 
 
 def _by_block(slots: NDArray[Any], count: int) -> list[NDArray[np.intp]]:

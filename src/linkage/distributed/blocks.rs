@@ -107,20 +107,25 @@ impl<'a> Block<'a> {
         Ok(lists)
     }
 
-    /// The keys of some pairs. The first of each is in this block or among the `visitors`, and the
-    /// second is in this block.
-    pub fn keys(self, ctx: Context<'_>, visitors: &[Self], pairs: &[[u32; 2]]) -> Result<Vec<f64>> {
-        let parts: Vec<_> = [self].iter().chain(visitors).map(|part| part.searchable()).collect();
+    /// The keys of some pairs. Each cluster is read from the last of the parts that has it.
+    pub fn keys(ctx: Context<'_>, parts: &[Self], pairs: &[[u32; 2]]) -> Result<Vec<f64>> {
+        let mut places = with_capacity(parts.iter().map(|part| part.slots.len()).sum())?;
+        for (at, part) in (0u32..).zip(parts) {
+            places.extend(part.slots.iter().zip(0u32..).map(|(&slot, row)| (slot, at, row)));
+        }
+        places.sort_by_key(|place| place.0);
+        let width = parts.first().map_or(0, |part| part.width);
+        let parts: Vec<_> = parts.iter().map(|part| part.searchable()).collect();
+        let find = |slot: u32| match places[..places.partition_point(|place| place.0 <= slot)] {
+            [.., (found, at, row)] if found == slot => Ok((parts[at as usize].sites(), row)),
+            _ => Err(Error::Bug("a cluster is in none of the blocks".into())),
+        };
         let mut keys = filled(pairs.len(), 0.0)?;
         let tasks = pairs.chunks(TASK_PAIRS).zip(keys.chunks_mut(TASK_PAIRS));
-        ctx.for_work(pairs.len() * self.width).for_items(tasks, |(pairs, keys)| {
-            let mut part = 0;
+        ctx.for_work(pairs.len() * width).for_items(tasks, |(pairs, keys)| {
             for (&[a, b], key) in pairs.iter().zip(keys) {
-                // Pairs come in the order of their first clusters' parts, so this is seldom a search.
-                let mut places = (part..parts.len()).chain(0..part);
-                let found = places.find_map(|at| Some((at, parts[at].block.row_of(a)?)));
-                let ((at, a), b) = found.zip(self.row_of(b)).ok_or_else(missing)?;
-                (part, *key) = (at, parts[0].sites().key(&parts[at].sites().query(a), b));
+                let ((first, a), (second, b)) = (find(a)?, find(b)?);
+                *key = second.key(&first.query(a), b);
             }
             Ok(())
         })?;
@@ -142,10 +147,6 @@ impl<'a> Block<'a> {
         let merges = clusters.merges().iter();
         Ok(merges.map(|merge| Edge { a: slot(merge.a), b: slot(merge.b), ..*merge }).collect())
     }
-}
-
-fn missing() -> Error {
-    Error::Bug("a cluster is in none of the blocks".into())
 }
 
 /// Repeats some merges on a table of centroids. In each pair of rows the first joins the second,

@@ -30,6 +30,7 @@ pub const HALF_RUN_LENGTH: f32 = 181.0;
 /// products 32.
 pub const FINE_LENGTH: f32 = 32_000.0;
 /// Longer runs would force coarser rounding, and shorter ones spend more time on widening the sums.
+#[cfg(target_arch = "x86_64")]
 const AVX2_RUN_STEPS: usize = 32;
 const STEP_BYTES: usize = PANEL_SITES * STEP_COLUMNS;
 
