@@ -23,7 +23,7 @@ from tests.oracles import memory
 # A call is not repeated once it has taken this long in all.
 ENOUGH_SECONDS = 2.0
 # Shorter calls are timed in loops of about this length.
-LOOP_SECONDS = 0.005
+LOOP_SECONDS = 0.03
 # The idle threads of OpenBLAS and OpenMP spin for up to this long, and would slow the next side.
 SPIN_SECONDS = 0.1
 

@@ -1,4 +1,4 @@
-"""Rewrite the tables of timings and the chart in the README and the manual from the recorded figures.
+"""Rewrite the tables of timings, and the chart, from the recorded figures.
 
 A page asks for a table with a comment that names its columns and rows:
 
