@@ -21,14 +21,15 @@ METHODS = [
 
 
 def main() -> None:
-    warnings.filterwarnings("ignore", ".*the largest k tried")
+    warnings.filterwarnings("ignore", ".*(the largest k tried|still rises)")
     print(table_head(("set", "k", *METHODS)))
     hits = dict.fromkeys(METHODS, 0)
     for name in sets_in("sipu"):
         X, k = load_points(name), int(load_labels(name).max())
-        options = {"k_values": range(1, max(20, k + 10) + 1), "random_state": 0}
-        found = {method: fl.choose_k(X, method, **options).n_clusters for method in METHODS}
+        found = {}
         for method in METHODS:
+            k_values = None if method == "gap" else range(1, max(20, k + 10) + 1)
+            found[method] = fl.choose_k(X, method, k_values=k_values, random_state=0).n_clusters
             hits[method] += found[method] == k
         print(table_line([name.partition("/")[2], *map(str, [k, *found.values()])]), flush=True)
     print(table_line(["found", "", *map(str, hits.values())]))

@@ -123,3 +123,67 @@ def test_candidates_without_a_score_are_refused(method):
 
 def test_the_gap_is_not_at_a_cluster_for_each_row():
     assert fl.choose_k(shapes.noise(16, 4), k_values=[1, 16], random_state=0).n_clusters == 1
+
+
+def lattice(rows, columns, size=25):
+    centers = np.column_stack(divmod(np.arange(rows * columns * size) % (rows * columns), columns))
+    return centers + 0.07 * shapes.noise(len(centers), 2)
+
+
+def test_the_highest_gap_finds_many_groups_where_the_first_plateau_stops():
+    options = {"k_values": range(1, 13), "random_state": 0}
+    result = fl.choose_k(lattice(3, 3), **options)
+    top = result.scores.argmax()
+    near = result.scores >= result.scores[top] - result.standard_errors[top]
+    assert result.n_clusters == result.k_values[near][0] == 9
+    first = fl.choose_k(lattice(3, 3), rule="first", **options)
+    np.testing.assert_array_equal(first.scores, result.scores)
+    plateaus = first.scores[:-1] >= (first.scores - first.standard_errors)[1:]
+    assert first.n_clusters == 1 + plateaus.argmax() < 9
+    with pytest.raises(ValueError, match="rule must be"):
+        fl.choose_k(lattice(3, 3), rule="last")
+
+
+def test_the_highest_gap_of_a_uniform_square_is_chance():
+    squares = np.random.default_rng(0).random((6, 150, 2))
+    results = [fl.choose_k(X, k_values=range(1, 11), random_state=0) for X in squares]
+    assert [result.n_clusters for result in results] == [1] * 6
+    assert any(result.scores.argmax() for result in results)
+
+
+@pytest.mark.parametrize("method", ["gap", "silhouette", "calinski_harabasz"])
+def test_default_candidates_extend_to_the_answer(method):
+    result = fl.choose_k(lattice(5, 7, 17), method, n_references=3, random_state=0)
+    assert result.n_clusters == 35
+    assert {*range(1, 21), 34, 35, 36} <= set(result.k_values)
+    assert (np.diff(result.k_values) > 0).all()
+    assert len(result.k_values) == len(result.scores) < 35  # fewer than all up to the answer
+
+
+def test_default_mixtures_extend_and_given_candidates_do_not():
+    X, options = lattice(3, 4), {"covariance_type": "spherical", "random_state": 0}
+    assert fl.choose_k(X, "bic", **options).n_clusters == 12
+    with pytest.warns(RuntimeWarning, match="largest k tried"):
+        assert fl.choose_k(X, "bic", k_values=range(1, 11), **options).n_clusters == 10
+
+
+def test_the_gap_of_a_large_table_is_that_of_a_sample_but_every_row_is_checked():
+    X, options = four_groups(100_000), {"k_values": [3, 4, 5], "n_references": 2}
+    with fl.limits(max_memory="6MB"):  # three copies of all the rows would not fit
+        assert fl.choose_k(X, **options, n_threads=1, random_state=0).n_clusters == 4
+    X[99_999, 1] = np.nan
+    with pytest.raises(ValueError, match=r"99999|99,999"):
+        fl.choose_k(X, **options)
+
+
+def test_a_gap_without_a_peak_gives_its_first_plateau():
+    iris = pytest.importorskip("sklearn.datasets").load_iris().data
+    result = fl.choose_k(iris, random_state=0)
+    assert 3 <= result.n_clusters <= 6 < 15 < result.k_values[result.scores.argmax()]
+
+
+def test_a_gap_that_rises_to_the_end_warns():
+    steps = 3.0 ** -np.arange(7)
+    dust = (np.arange(128)[:, None] >> np.arange(7) & 1) @ steps  # groups within groups
+    with pytest.warns(RuntimeWarning, match="still rises at k = 20"):
+        assert 1 < fl.choose_k(dust[:, None] ** 3, random_state=0).n_clusters < 20

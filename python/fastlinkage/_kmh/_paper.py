@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fastlinkage import _core
 from fastlinkage._arguments._dissimilarities import Data
 from fastlinkage._arguments._metric_names import resolve_metric
-from fastlinkage._choose_k import krzanowski_lai, log_within
+from fastlinkage._choose_k._rules import krzanowski_lai, log_within
 from fastlinkage._kmh._members import (
     Array,
     Cells,

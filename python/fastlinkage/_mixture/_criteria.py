@@ -42,30 +42,41 @@ def family(call: Call, X: Any, model: object, covariance_type: object, seed: int
     return Family(len(table), lambda p: _gaussian.fit(call, table, p, kind, seed), 1, 300, 1e-4)
 
 
-def lowest(
-    call: Call, family: Family, criterion: str, counts: Sequence[int], n_init: int | None
-) -> tuple[int, Array]:
-    """The place of the best count, and each one's criterion.
+class Ranking:
+    """The criterion of each count that has been fitted, since more candidates may follow.
 
     A collapsed component owes its likelihood to the variance floor, so such a fit scores NaN,
     unless all the fits are like that.
     """
-    scores, is_sound, held = np.empty(len(counts)), np.ones(len(counts), bool), call.held
-    starts = family.n_init if n_init is None else n_init
-    for place, k in enumerate(counts):
-        plan = _em.plan(family.rows, k, starts, family.max_iter, family.tol, None)
-        fit = family.fit(plan._replace(span=(place / len(counts), (place + 1) / len(counts))))
-        scores[place] = getattr(fit, criterion)
-        is_sound[place] = not np.any(getattr(fit, "collapsed", False))
-        call.held = held
-    least = int(scores.argmin())
-    if not is_sound[least]:
-        outcome = "Such fits were passed over" if is_sound.any() else "So has every other fit"
-        warn(
-            f"The fit with the lowest {criterion.upper()}, k = {counts[least]}, has a "
-            f"collapsed component. {outcome}. Look for outliers and for columns that are discrete "
-            f"or depend on others, or choose a simpler covariance_type."
-        )
-    if is_sound.any():
-        scores[~is_sound] = np.nan
-    return int(np.nanargmin(scores)), scores
+
+    def __init__(self, call: Call, family: Family, criterion: str, n_init: int | None) -> None:
+        self._call, self._family, self._criterion = call, family, criterion
+        self._starts = family.n_init if n_init is None else n_init
+        self._scores: dict[int, float] = {}
+        self._sound: set[int] = set()
+
+    def lowest(self, counts: Sequence[int], span: tuple[float, float]) -> tuple[int, Array]:
+        """The place of the best count, and each one's criterion."""
+        family, held = self._family, self._call.held
+        new = [k for k in counts if k not in self._scores]
+        marks = np.linspace(*span, len(new) + 1).tolist()
+        for place, k in enumerate(new):
+            plan = _em.plan(family.rows, k, self._starts, family.max_iter, family.tol, None)
+            fit = family.fit(plan._replace(span=(marks[place], marks[place + 1])))
+            self._scores[k] = getattr(fit, self._criterion)
+            if not np.any(getattr(fit, "collapsed", False)):
+                self._sound.add(k)
+            self._call.held = held
+        counted = self._sound or self._scores
+        scores = np.array([self._scores[k] if k in counted else np.nan for k in counts])
+        return int(np.nanargmin(scores)), scores
+
+    def warn_of_collapse(self) -> None:
+        least = min(sorted(self._scores), key=self._scores.__getitem__)
+        if least not in self._sound:
+            outcome = "Such fits were passed over" if self._sound else "So has every other fit"
+            warn(
+                f"The fit with the lowest {self._criterion.upper()}, k = {least}, has a collapsed "
+                f"component. {outcome}. Look for outliers and for columns that are discrete or "
+                f"depend on others, or choose a simpler covariance_type."
+            )
