@@ -1,78 +1,98 @@
-//! The dip between neighbouring k-means cells: is there a gap on the line between their centres?
+//! The dip between neighbouring cells: is there a gap on the line that parts them best?
 
 use super::dip::dip;
+use super::discriminant::positions;
 use super::samples::{Sample, Samples};
 use crate::distance::{Table, squared_distance};
-use crate::kmeans::{Fit, Settings, fit_each};
-use crate::runtime::{Context, Random, Result};
+use crate::kmeans::{Settings, fit_each};
+use crate::runtime::{Context, Random, Result, filled};
 
 /// The cells only propose where to look, so they need not have settled.
 const MOST_ROUNDS: usize = 20;
 
-/// The cell of each point, and the two cells whose m points have the largest √m times their dip.
-pub struct CellDips {
-    pub labels: Vec<u32>,
-    pub pair: [usize; 2],
+/// The two cells whose m points around their boundary have the largest √m times their dip.
+#[derive(Default)]
+pub struct Gap {
     pub score: f64,
+    pub pair: [usize; 2],
+    /// Where the rows of the first cell, and then those of the second, lie on the line.
+    pub positions: Vec<f64>,
+    /// The first and the last position of the m points.
+    pub stretch: [f64; 2],
 }
 
-/// The best pair of each sample, over the partitions into each of `cell_counts`.
+/// For each sample, the deepest gap over its partitions into each of `cell_counts`, and that
+/// partition's k and labels. The score is divided by (k/2)^(1/6): more cells offer more chances.
 pub fn cell_dips(
     ctx: Context<'_>,
     samples: Samples<'_>,
     cell_counts: &[usize],
     seed: u64,
-) -> Result<Vec<CellDips>> {
-    samples.map(ctx, 200 * samples.n * (samples.d + 4), |ctx, index, sample| {
+) -> Result<Vec<(Gap, usize, Vec<u32>)>> {
+    samples.map(ctx, 400 * samples.n * (samples.d + 4), |ctx, index, sample| {
         let seed = Random::new(seed, index as u64).word();
         let settings = Settings { max_iter: MOST_ROUNDS, seed, ..Settings::default() };
         let table = Table::new("X", sample.values, sample.d);
-        let mut best = CellDips { labels: Vec::new(), pair: [0, 1], score: -1.0 };
-        for fit in fit_each(ctx, table, None, cell_counts, &settings)? {
-            let centers: Vec<&[f64]> = fit.centers.chunks(sample.d).collect();
-            let partners: Vec<_> = (0..centers.len()).map(|a| partner(&centers, a)).collect();
-            for (a, &b) in partners.iter().enumerate() {
-                if partners[b] == a && b < a {
-                    continue;
-                }
-                ctx.check()?;
-                let line = project(sample, &fit, [a, b]);
-                let score = (line.len() as f64).sqrt() * dip(&line);
-                if score > best.score {
-                    best = CellDips { labels: fit.labels.clone(), pair: [a, b], score };
-                }
+        let mut best = (Gap::default(), 0, Vec::new());
+        let fits = fit_each(ctx, table, None, cell_counts, &settings)?;
+        for (&k, fit) in cell_counts.iter().zip(fits) {
+            let mut gap = deepest_gap(ctx.silent().for_work(0), sample, &fit.labels)?;
+            gap.score /= (k as f64 / 2.0).sqrt().cbrt();
+            if best.1 == 0 || gap.score > best.0.score {
+                best = (gap, k, fit.labels);
             }
         }
         Ok(best)
     })
 }
 
-fn partner(centers: &[&[f64]], cell: usize) -> usize {
-    let gap = |other: usize| squared_distance(centers[cell], centers[other]);
-    let others = (0..centers.len()).filter(|&other| other != cell);
-    others.min_by(|&a, &b| gap(a).total_cmp(&gap(b))).unwrap_or(cell)
+/// The score of the deepest gap between the groups of one sample.
+pub fn group_dip(ctx: Context<'_>, samples: Samples<'_>, labels: &[u32]) -> Result<f64> {
+    let ctx = ctx.for_work(50 * samples.n * (samples.d + 4));
+    Ok(deepest_gap(ctx, samples.get(0), labels)?.score)
 }
 
-/// The points of two cells along the line between their means, in order.
-fn project(sample: Sample<'_>, fit: &Fit, pair: [usize; 2]) -> Vec<f64> {
-    let members = pair.map(|cell| -> Vec<&[f64]> {
-        let rows = (0..sample.n).filter(|&row| fit.labels[row] as usize == cell);
-        rows.map(|row| sample.row(row)).collect()
-    });
-    let mut direction = vec![0.0; sample.d];
-    for (rows, sign) in members.iter().zip([-1.0, 1.0]) {
-        let weight = sign / rows.len() as f64;
-        for row in rows {
-            for k in 0..sample.d {
-                direction[k] += weight * row[k];
-            }
-        }
+/// Pairs each cell with the one whose mean is nearest.
+fn deepest_gap(ctx: Context<'_>, sample: Sample<'_>, labels: &[u32]) -> Result<Gap> {
+    let (k, d) = (labels.iter().max().map_or(0, |&most| most as usize + 1), sample.d);
+    let (mut cells, mut means) = (vec![Vec::new(); k], filled(k * d, 0.0)?);
+    for (row, &label) in labels.iter().enumerate() {
+        cells[label as usize].push(row as u32);
+        let sums = &mut means[label as usize * d..][..d];
+        sums.iter_mut().zip(sample.row(row)).for_each(|(sum, value)| *sum += value);
     }
-    let along = |row: &[f64]| (0..sample.d).map(|k| row[k] * direction[k]).sum::<f64>();
+    for (sums, rows) in means.chunks_mut(d).zip(&cells) {
+        sums.iter_mut().for_each(|sum| *sum /= rows.len().max(1) as f64);
+    }
+    let mean = |cell: usize| &means[cell * d..][..d];
+    let occupied = || (0..k).filter(|&cell| !cells[cell].is_empty());
+    let mut pairs = Vec::new();
+    for a in occupied() {
+        let apart = |b: usize| squared_distance(mean(a), mean(b));
+        let nearest = occupied().filter(|&b| b != a).min_by(|&b, &c| apart(b).total_cmp(&apart(c)));
+        pairs.extend(nearest.map(|b| [a.min(b), a.max(b)]));
+    }
+    pairs.sort_unstable();
+    pairs.dedup();
+    let gaps = ctx.map(pairs.len(), |at| {
+        let pair = pairs[at];
+        let positions = positions(ctx, sample, pair.map(|cell| &cells[cell][..]), pair.map(mean))?;
+        let (score, stretch) = deepest_stretch(&positions, cells[pair[0]].len());
+        Ok(Gap { score, pair, positions, stretch })
+    })?;
+    Ok(gaps.into_iter().max_by(|a, b| a.score.total_cmp(&b.score)).unwrap_or_default())
+}
+
+/// The bulk of a large cell drowns the dip beside a small one. So besides all the points, this tries
+/// as many on each side of the boundary as the smaller cell has.
+fn deepest_stretch(positions: &[f64], boundary: usize) -> (f64, [f64; 2]) {
     // Integers sort faster than floats. The flip is its own inverse, and keeps their order.
     let flip = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
-    let mut keys: Vec<i64> =
-        members.iter().flatten().map(|row| flip(along(row).to_bits() as i64)).collect();
+    let mut keys: Vec<i64> = positions.iter().map(|place| flip(place.to_bits() as i64)).collect();
     keys.sort_unstable();
-    keys.into_iter().map(|key| f64::from_bits(flip(key) as u64)).collect()
+    let line: Vec<f64> = keys.into_iter().map(|key| f64::from_bits(flip(key) as u64)).collect();
+    let smaller = boundary.min(line.len() - boundary);
+    let [all, near] = [&line[..], &line[boundary - smaller..boundary + smaller]]
+        .map(|part| ((part.len() as f64).sqrt() * dip(part), [part[0], part[part.len() - 1]]));
+    if near.0 > all.0 { near } else { all }
 }

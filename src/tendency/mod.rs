@@ -6,13 +6,14 @@
 mod cell_dips;
 mod connect;
 mod dip;
+mod discriminant;
 mod inhibition;
 mod nearest;
 mod pairs;
 mod samples;
 mod trees;
 
-pub use cell_dips::{CellDips, cell_dips};
+pub use cell_dips::{Gap, cell_dips, group_dip};
 pub use connect::{edges_to_connect, random_edges_to_connect};
 pub use inhibition::keep_apart;
 pub use nearest::nearest;

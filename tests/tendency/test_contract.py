@@ -164,3 +164,18 @@ def test_ctrl_c_ends_one_long_statistic(test):
     with pytest.raises(KeyboardInterrupt):
         test(Y, max_points=None, n_simulations=2)
     assert time.monotonic() - start < 3
+
+
+def test_a_wide_sample_is_simulated_only_until_each_answer_is_plain(monkeypatch):
+    rng = np.random.default_rng(0)
+    uniform, apart = (
+        rng.random((60, 20)),
+        rng.normal(size=(60, 20)) + np.arange(60)[:, None] % 2 * 4,
+    )
+    verdicts = [tendency.assess(points, random_state=0).verdict for points in (uniform, apart)]
+    monkeypatch.setattr("fastlinkage.tendency._assess._MANY_VALUES", 1000)
+    found = [tendency.assess(points, random_state=0) for points in (uniform, apart)]
+    assert [one.verdict for one in found] == verdicts == ["random", "clustered"]
+    assert all(len(test.simulated) < 199 for one in found for test in one.tests.values())
+    gap = found[1].tests["dip_test"]
+    assert gap.pvalue == 1 / (1 + len(gap.simulated)) <= 0.025

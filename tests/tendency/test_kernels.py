@@ -80,9 +80,11 @@ def test_layers_of_tied_points_are_sparse_and_maximal():
 
 
 def dip_of(values):
-    """Two cells of one column hold all of it."""
-    scores, _, _ = _core.cell_dips(Call(), Batch(values.reshape(1, -1, 1)), [2], 0)
-    return scores[0] / np.sqrt(len(values))
+    """The stretch of one column that two cells propose, and its dip."""
+    batch = Batch(values.reshape(1, -1, 1))
+    (score,), (*_, line, (first, last)) = _core.cell_dips(Call(), batch, [2], 0)
+    stretch = line[(first <= line) & (line <= last)]
+    return stretch, score / np.sqrt(len(stretch))
 
 
 def test_the_dip_equals_that_of_diptest():
@@ -90,16 +92,49 @@ def test_the_dip_equals_that_of_diptest():
     for trial in range(600):
         n = rng.integers(8, 300)
         values = rng.normal(size=n) + rng.integers(0, 1 + trial % 4, n) * rng.uniform(0, 6)
-        values = np.round(values * 2) if trial % 3 == 0 else values
-        assert dip_of(values) == pytest.approx(diptest.dipstat(values, allow_zero=False))
+        stretch, found = dip_of(values)
+        assert len(stretch) < 4 or found == pytest.approx(
+            diptest.dipstat(stretch, allow_zero=False)
+        )
+        assert found * len(stretch) ** 0.5 >= diptest.dipstat(values) * n**0.5 - 1e-9
 
 
 def test_the_dip_is_the_distance_to_the_nearest_unimodal_law():
     rng = np.random.default_rng(1)
     for trial in range(8):
-        values = rng.normal(size=12) + np.arange(12) % 2 * trial
-        values = np.round(values) if trial % 2 else values
-        assert dip_of(values) == pytest.approx(oracle.dip(values), abs=1e-7)
+        stretch, found = dip_of(rng.normal(size=12) + np.arange(12) % 2 * trial)
+        assert found == pytest.approx(oracle.dip(stretch), abs=1e-7)
+
+
+def test_two_groups_score_the_best_stretch_of_their_tied_values():
+    rng = np.random.default_rng(2)
+    for _ in range(50):
+        # Whole means keep equal values equal on the line.
+        halves = [np.round(2 * rng.normal(size=rng.integers(8, 60))) for _ in range(2)]
+        ours, theirs = (np.append(half, -half) for half in halves)
+        values, at, size = np.append(ours, theirs + 8), len(ours), min(len(ours), len(theirs))
+        stretches = values, np.sort(values)[at - size : at + size]
+        expected = max(len(part) ** 0.5 * diptest.dipstat(part) for part in stretches)
+        labels = (np.arange(len(values)) >= at).astype(np.uint32)
+        assert _core.group_dip(Call(), values[:, None], labels) == pytest.approx(expected)
+
+
+def test_a_line_that_is_fitted_to_noise_shows_no_gap_in_it():
+    X, labels = (
+        np.random.default_rng(3).normal(size=(200, 2000)),
+        np.arange(200, dtype=np.uint32) % 2,
+    )
+    own_line = X @ (X[1::2].mean(axis=0) - X[::2].mean(axis=0))
+    assert _core.group_dip(Call(), X, labels) < 0.6 < 200**0.5 * diptest.dipstat(own_line)
+
+
+def test_the_line_finds_a_gap_across_slanted_groups():
+    labels = np.arange(400, dtype=np.uint32) % 2
+    X = np.random.default_rng(4).normal(size=(400, 2)) * [6, 1] + labels[:, None] * [8, 7]
+    between_means = X @ (X[1::2].mean(axis=0) - X[::2].mean(axis=0))
+    assert (
+        400**0.5 * diptest.dipstat(between_means) < 0.6 < 1.5 < _core.group_dip(Call(), X, labels)
+    )
 
 
 def test_random_orders_connect_four_points_at_the_exact_rates():

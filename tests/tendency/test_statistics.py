@@ -150,9 +150,12 @@ def test_quadrats_of_a_round_window_are_about_equal(window):
 
 def test_the_dip_is_that_of_the_projection_reported():
     result = tendency.dip_test(X, **QUICK)
-    labels, (a, b) = result.details["labels"], result.details["cells"]
-    line = X[np.isin(labels, (a, b))] @ (X[labels == b].mean(axis=0) - X[labels == a].mean(axis=0))
-    assert result.statistic == pytest.approx(np.sqrt(len(line)) * diptest.dipstat(line))
+    details = result.details
+    line = details["projection"]
+    assert len(line) == len(details["members"])
+    assert set(details["labels"][details["members"]]) == set(details["cells"])
+    score, k = np.sqrt(len(line)) * diptest.dipstat(line), len(set(details["labels"]))
+    assert result.statistic == pytest.approx(score / (k / 2) ** (1 / 6))
     assert result.details["dip"] == pytest.approx(diptest.dipstat(result.details["projection"]))
 
 

@@ -86,20 +86,30 @@ fn pair_histograms<'py>(
     Ok(flat(&call, counts.concat()))
 }
 
+/// The first sample's k and labels, and its pair of cells, positions and stretch.
+type GapDetails<'py> = (usize, Flat<'py, i64>, (usize, usize), Flat<'py, f64>, (f64, f64));
+
 #[pyfunction]
 fn cell_dips<'py>(
     call: Call<'py>,
     batch: Batch<'_>,
     cell_counts: Vec<usize>,
     seed: u64,
-) -> PyResult<(Flat<'py, f64>, Flat<'py, i64>, Flat<'py, i64>)> {
+) -> PyResult<(Flat<'py, f64>, GapDetails<'py>)> {
     let samples = batch.get()?;
     let found = run(&call, |ctx| tendency::cell_dips(ctx, samples, &cell_counts, seed))?;
-    Ok((
-        flat(&call, found.iter().map(|f| f.score)),
-        flat(&call, found.iter().flat_map(|f| &f.labels).map(|&label| i64::from(label))),
-        flat(&call, found.iter().flat_map(|f| f.pair).map(|cell| cell as i64)),
-    ))
+    let scores = flat(&call, found.iter().map(|(gap, ..)| gap.score));
+    let (gap, k, labels) = found.into_iter().next().unwrap_or_default();
+    let labels = flat(&call, labels.into_iter().map(i64::from));
+    Ok((scores, (k, labels, gap.pair.into(), flat(&call, gap.positions), gap.stretch.into())))
+}
+
+#[pyfunction]
+fn group_dip(call: Call<'_>, x: Input<'_, f64>, labels: Input<'_, u32>) -> PyResult<f64> {
+    let (values, labels) = (slice(&x)?, slice(&labels)?);
+    let (n, d) = (labels.len(), values.len() / labels.len().max(1));
+    let samples = Samples { values, count: 1, n, d, period: None };
+    run(&call, |ctx| tendency::group_dip(ctx, samples, labels))
 }
 
 /// Checks every row or entry, so that an error names its place before a subsample renumbers it.
@@ -145,6 +155,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(ball_counts, module)?)?;
     module.add_function(wrap_pyfunction!(pair_histograms, module)?)?;
     module.add_function(wrap_pyfunction!(cell_dips, module)?)?;
+    module.add_function(wrap_pyfunction!(group_dip, module)?)?;
     module.add_function(wrap_pyfunction!(check_dissimilarities, module)?)?;
     module.add_function(wrap_pyfunction!(edges_to_connect, module)?)?;
     module.add_function(wrap_pyfunction!(random_edges_to_connect, module)?)?;

@@ -23,6 +23,9 @@ from fastlinkage.tendency._nearest import run_hopkins
 from fastlinkage.tendency._trees import run_mst
 from fastlinkage.tendency._windows import Window, WindowLike, window_name
 
+# Above this size of the sample, all the default simulations would take over ten seconds.
+_MANY_VALUES = 100_000
+
 _QUESTIONS = {
     "mst_test": "Is the density uneven?",
     "dip_test": "Is there a gap between groups?",
@@ -109,7 +112,8 @@ def assess(
     Parameters
     ----------
     X, window, n_simulations, max_points, n_threads, progress, random_state
-        As in :func:`hopkins`. A verdict needs fewer simulations than a precise p-value does.
+        As in :func:`hopkins`. A verdict needs fewer simulations than a precise p-value does. On a
+        sample of over 100,000 values, each test stops once its answer is plain.
     alpha : float
         The level of each test.
 
@@ -132,10 +136,13 @@ def assess(
         require_reachable(alpha, first.n_simulations)
 
         def then(test: str, alternative: str, span: tuple[float, float]) -> Trial:
-            return Trial(test, call, alternative, "auto", n_simulations, first.rng, span=span)
+            trial = Trial(test, call, alternative, "auto", n_simulations, first.rng, span=span)
+            trial.verdict_level = first.verdict_level
+            return trial
 
         view = first.window(X, window, max_points, least=LEAST_POINTS)
         sample = view.sample
+        first.verdict_level = alpha if sample.points.size > _MANY_VALUES else None
         uneven = run_mst(first, view)
         gap = run_dip(then("dip_test", "clustered", (0.45, 0.8)), sample)
         view = Window(name, sample, neighbors=True) if name == "frame" else view

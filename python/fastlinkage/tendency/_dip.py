@@ -6,7 +6,7 @@ import dataclasses
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from fastlinkage import _core
 from fastlinkage._runtime._limits import Call, Progress
@@ -43,9 +43,11 @@ def dip_test(
     """A test for a real gap, by the dip (Hartigan and Hartigan, 1985) between neighbouring cells.
 
     The other tests call one Gaussian blob clustered, since it is not uniform. This one does not.
-    It runs k-means for k = 2, 3, 4, 6 and 8, while k ≤ n/6, pairs each cell with the one whose
-    centre is nearest, and projects their m points on the line between the centres. The statistic is
-    the largest √m times the dip. The null is the uniform cube, the hardest single mode.
+    It runs k-means for k = 2, 3, 4, 6 and 8, while k ≤ n/6, and pairs each cell with the one whose
+    mean is nearest. Each quarter of their points is projected on Fisher's discriminant of the other
+    three. A pair scores √m times the dip of m points: all of them, or as many on each side of the
+    boundary as the smaller cell has. The statistic is the highest score over (k/2)^(1/6), since
+    more cells offer more chances. The null is the uniform cube, the hardest single mode.
 
     Parameters
     ----------
@@ -56,8 +58,8 @@ def dip_test(
     Returns
     -------
     TendencyResult
-        Its details are the ``"labels"`` of the cells, the two ``"cells"`` with the best gap, their
-        ``"members"`` (rows), the ``"projection"`` of those and its ``"dip"``.
+        Its details are the ``"labels"`` of the cells, the two ``"cells"`` with the best gap, the m
+        ``"members"`` (rows) around it, the ``"projection"`` of those and its ``"dip"``.
 
     Examples
     --------
@@ -81,27 +83,26 @@ def run_dip(trial: Trial, sample: Sample) -> TendencyResult:
     n, d = sample.points.shape
     cell_counts = [k for k in _CELL_COUNTS if k * _POINTS_PER_CELL <= n]
 
-    def dips(points: Array) -> tuple[Array, NDArray[np.int64], NDArray[np.int64]]:
-        return _core.cell_dips(trial.call, Batch(points), cell_counts, trial.seed())
+    def simulate(count: int) -> Array:
+        cubes = Batch(trial.rng.random((count, n, d)))
+        return _core.cell_dips(trial.call, cubes, cell_counts, trial.seed())[0]
 
-    (statistic,), labels, cells = dips(sample.points[None])
-    pvalue, simulated = trial.monte_carlo(
-        statistic, LARGE, lambda count: dips(trial.rng.random((count, n, d)))[0], n * d
-    )
-    start, end = (
-        sample.points[labels == cell].sum(axis=0) / max((labels == cell).sum(), 1) for cell in cells
-    )
-    members = np.flatnonzero((labels == cells[0]) | (labels == cells[1]))
-    direction = (end - start) / (math.hypot(*(end - start)) or 1)
+    data = Batch(sample.points[None])
+    (statistic,), details = _core.cell_dips(trial.call, data, cell_counts, trial.seed())
+    pvalue, simulated = trial.monte_carlo(statistic, LARGE, simulate, n * d)
+    k, labels, cells, positions, (first, last) = details
+    rows = np.concatenate([np.flatnonzero(labels == cell) for cell in cells])
+    inside = np.flatnonzero((first <= positions) & (positions <= last))
+    inside = inside[np.argsort(rows[inside])]
     result = trial.result(
         statistic,
         pvalue,
         simulated,
         Window("box", sample),
         labels=labels,
-        cells=tuple(cells.tolist()),
-        members=sample.rows[members],
-        projection=sample.lengths(np.einsum("nk,k->n", sample.points[members] - start, direction)),
-        dip=float(statistic) / math.sqrt(max(len(members), 1)),
+        cells=cells,
+        members=sample.rows[rows[inside]],
+        projection=sample.lengths(positions[inside]),
+        dip=float(statistic) * (k / 2) ** (1 / 6) / math.sqrt(max(len(inside), 1)),
     )
     return dataclasses.replace(result, window=None)

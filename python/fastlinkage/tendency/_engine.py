@@ -33,6 +33,9 @@ _FIRST_BATCH, _LEAST_BATCH, _BATCH_VALUES = 16, 8, 2**17
 # Arrays as large as a batch that a statistic holds at once, and values for each point beside them.
 _COPIES, _PER_POINT = 6, 16
 
+# A statistic is far out if it lies this many standard deviations beyond every simulated one.
+_FAR_OUT = 3
+
 # Where only `pvalue <= level` is wanted, simulation ends once that can no longer come true.
 decision_level = ContextVar("fastlinkage.decision_level", default=1.0)
 
@@ -100,6 +103,8 @@ class Trial:
             n_simulations, "n_simulations", least=0 if self.is_asymptotic else 1
         )
         self.rng = np.random.default_rng(seed_of(random_state))
+        # If it is set, simulation ends once the answer at this level is plain.
+        self.verdict_level: float | None = None
         # The data's own kernels leave the bar to the simulations, if there are any.
         call.stage(span[0], span[1] if self.is_asymptotic else span[0])
 
@@ -164,10 +169,23 @@ class Trial:
         require_reachable(level, self.n_simulations, tails=1 + (self.alternative == "two-sided"))
 
         def is_decided(values: Array) -> bool:
-            return self._rank(observed, values, direction, self.n_simulations) > level
+            if self.verdict_level is not None:
+                return self._is_plain(direction * observed, direction * values, self.verdict_level)
+            return level < 1 and self._rank(observed, values, direction, self.n_simulations) > level
 
-        simulated = self.repeat(draw, size, is_decided if level < 1 else None)
+        simulated = self.repeat(draw, size, is_decided)
         return self._rank(observed, simulated, direction, len(simulated)), simulated
+
+    def _is_plain(self, observed: float, values: Array, level: float) -> bool:
+        """Whether the statistic, large when points cluster, can no longer reject, or lies far out.
+
+        A verdict reads both tails of a test toward regularity.
+        """
+        signs = (1,) if self.alternative == "clustered" else (1, -1)
+        if all(share_at_least(s * observed, s * values, self.n_simulations) > level for s in signs):
+            return True
+        beyond = max(observed - values.max(), values.min() - observed)
+        return bool(level * (1 + len(values)) >= 2 and beyond > _FAR_OUT * values.std())
 
     def against_uniform(
         self,
