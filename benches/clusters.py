@@ -13,8 +13,11 @@ import numpy as np
 
 import fastlinkage as fl
 from benches import real_sets
+from benches.measure import warm
 
 N_CHUNKS = 8
+# About what the workers allocate for all the images.
+WORKSPACE = 3 * 10**9
 
 
 class Loaded(NamedTuple):
@@ -74,6 +77,7 @@ def main() -> None:
     options = parser.parse_args()
     for n in options.rows:
         loaded = load(n, options.workers)
+        warm(WORKSPACE)
         with get_task_stream(loaded.client) as stream:
             start = time.perf_counter()
             ward(loaded)

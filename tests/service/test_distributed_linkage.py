@@ -212,14 +212,27 @@ def test_ties_and_duplicates_at_exactly_the_height_are_merged(client, method):
 
 
 def test_components_go_to_the_workers_whole_and_a_block_at_a_time(monkeypatch):
-    sizes = []
+    sizes, kernel = [], fl._core.linkage
 
-    def noting(table, method, *arguments, **options):
-        sizes.extend([len(table)] * (method == "complete"))
-        return fl.linkage(table, method, *arguments, **options)
+    def noting(call, data, method, *options):
+        sizes.extend([data.rows] * (method == "complete"))
+        return kernel(call, data, method, *options)
 
-    monkeypatch.setattr("fastlinkage.distributed._components.linkage", noting)
+    monkeypatch.setattr(fl._core, "linkage", noting)
     values = shapes.noise(200, 1) + 100 * (np.arange(200) % 10)[:, None]
     Z = fl.distributed.linkage(values, "complete", max_height=20)
     np.testing.assert_allclose(Z[:190], hierarchy.complete(values)[:190])
     assert sizes == [40] * 5
+
+
+@pytest.mark.parametrize(
+    ("metric", "arguments", "message"),
+    [
+        ("gower", {}, "needs all the rows at once"),
+        ("haversine", {}, "X must have two columns"),
+        ("cityblock", {"dtype": np.float32}, "Unexpected argument dtype"),
+    ],
+)
+def test_components_refuse_what_blocks_cannot_answer(metric, arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        fl.distributed.linkage(X, "complete", metric, max_height=1, **arguments)

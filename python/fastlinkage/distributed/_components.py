@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastlinkage import _core
 from fastlinkage._arguments._dissimilarities import MetricLike
-from fastlinkage._hierarchy._linkage import linkage
 from fastlinkage._runtime._limits import Call
-from fastlinkage.distributed._blocks import Block, block_count, cut_into_blocks, in_runs, stacked
+from fastlinkage.distributed._blocks import Block, block_count, cut_into_blocks, in_runs
 from fastlinkage.distributed._chunks import Chunks, rows_numbered, rows_within
-from fastlinkage.distributed._mst import Forest, forest_of_pairs
+from fastlinkage.distributed._mst import Forest, forest_of_pairs, joined_rows
 from fastlinkage.distributed._session import Session, Task
 
 Rows = NDArray[np.int64]
@@ -87,13 +87,13 @@ def _merges(
 ) -> Forest:
     """The local tree of some rows, with each cluster named by one of its rows."""
     with Call() as call, rows_numbered(*spans):
-        call.hold(2 * sum(part.nbytes for part in parts))
-        table = stacked(*parts)
-        Z = linkage(table, method, metric[0], max_height=max_height, **metric[1])
+        data = joined_rows(call, parts, *metric)
+        tree, in_range = _core.linkage(call, data, method, "auto", None, False, max_height)
+    Z = tree.reshape(-1, 4)
     Z = Z[Z[:, 2] <= max_height]
     children = Z[:, :2].astype(np.int64)
-    member = np.concatenate([np.arange(len(table)), children[:, 0]])
-    while member.max() >= len(table):
+    member = np.concatenate([np.arange(data.rows), children[:, 0]])
+    while member.max() >= data.rows:
         member = member[member]
     rows = np.concatenate([np.asarray(span, np.int64) for span in spans])
-    return rows[member[children]].ravel(), Z[:, 2].copy(), True
+    return rows[member[children]].ravel(), Z[:, 2].copy(), in_range or not len(Z)

@@ -8,7 +8,7 @@ Kruskal's algorithm thins them, two at a time. With B blocks there are B(B − 1
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -95,17 +95,22 @@ def forest_of_pairs(
     return aligned(ends), aligned(lengths)
 
 
+def joined_rows(
+    call: Call, parts: Sequence[NDArray[Any]], metric: MetricLike, arguments: dict[str, Any]
+) -> Data:
+    """Refuses a metric that would differ from one part of the table to another."""
+    call.hold(sum(part.nbytes for part in parts))
+    if callable(metric):
+        return dissimilarities(stacked(*parts), "X", metric, arguments, call)
+    table = observations(stacked(*parts), "X", call)
+    return Data("X", table, len(table), resolve_metric(metric, arguments, {"X": table}, call))
+
+
 def _tree(
     *parts: NDArray[Any], spans: tuple[range, ...], metric: MetricLike, arguments: dict[str, Any]
 ) -> Forest:
     with Call() as call, rows_numbered(*spans):
-        call.hold(sum(part.nbytes for part in parts))
-        if callable(metric):
-            data = dissimilarities(stacked(*parts), "X", metric, arguments, call)
-        else:
-            table = observations(stacked(*parts), "X", call)
-            resolved = resolve_metric(metric, arguments, {"X": table}, call)
-            data = Data("X", table, len(table), resolved)
+        data = joined_rows(call, parts, metric, arguments)
         ends, lengths, in_range = _core.mst(call, data, "auto")
     rows = np.concatenate([np.arange(span.start, span.stop, dtype=np.int64) for span in spans])
     return rows[ends], lengths, in_range
