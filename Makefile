@@ -32,7 +32,7 @@ test-free-threaded: compilers
 	$(FREE_THREADED) -m venv $(CARGO_TARGET_DIR)/venv
 	$(CARGO_TARGET_DIR)/venv/bin/pip install --quiet --no-compile --group wheel-test scikit-learn
 	MATURIN_PEP517_ARGS="--locked --profile $(PROFILE)" $(CARGO_TARGET_DIR)/venv/bin/pip install .
-	$(CARGO_TARGET_DIR)/venv/bin/python -m pytest $(PYTEST_ARGS) tests/contract \
+	$(CARGO_TARGET_DIR)/venv/bin/python -m pytest -p tests.without_peers $(PYTEST_ARGS) tests/contract \
 	  tests/service/test_batch.py tests/service/test_shared_budget.py tests/service/test_storage.py
 
 # Type-checks the Rust for other systems. It needs `rustup target add` for each, but no linker.

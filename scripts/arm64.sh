@@ -30,7 +30,7 @@ if [ ! -x "$folder/python" ]; then
     [ -e "$root/lib" ] || ln -s usr/lib "$root/lib"
     version=$(readlink "$root/usr/bin/python3")
     "${PYTHON:-python3}" -m pip install --quiet --target "$folder/packages" --only-binary :all: \
-        --python-version "${version#python}" --group wheel-test scikit-learn \
+        --python-version "${version#python}" --group wheel-test scikit-learn pandas polars pyarrow \
         --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64
     # This is sys.executable, so that tests can start new interpreters.
     cat >"$folder/python" <<END
@@ -55,4 +55,4 @@ mkdir "$folder/ours"
 cp -R python/fastlinkage "$folder/ours"
 rm -f "$folder"/ours/fastlinkage/_core*.so
 cp "${CARGO_TARGET_DIR:-target}/$target/quick/lib_core.so" "$folder/ours/fastlinkage/_core.abi3.so"
-exec "$folder/python" -m pytest -p tests.sample "$@"
+exec "$folder/python" -m pytest -p tests.sample -rfEs "$@"

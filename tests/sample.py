@@ -3,9 +3,10 @@
 Use it as `pytest -p tests.sample`. `--per-file` sets the size of the sample.
 """
 
-import importlib.util
 import re
 from collections import defaultdict
+
+pytest_plugins = ["tests.without_peers"]
 
 # These test no kernel, or are bound by a clock that emulation cannot keep.
 LEFT_OUT = re.compile(
@@ -21,16 +22,7 @@ def pytest_addoption(parser):
 
 
 def pytest_ignore_collect(collection_path, config):
-    """Also leaves out a file that imports a peer which is not installed."""
-    if LEFT_OUT.search(collection_path.relative_to(config.rootpath).as_posix()):
-        return True
-    if collection_path.suffix == ".py":
-        text = collection_path.read_text(encoding="utf-8")
-        imported = re.findall(r"^(?:from|import) (\w+)", text, re.MULTILINE)
-        if missing := [name for name in imported if not importlib.util.find_spec(name)]:
-            print(f"\n{collection_path.name} is left out, since it needs {missing[0]}")
-            return True
-    return None
+    return bool(LEFT_OUT.search(collection_path.relative_to(config.rootpath).as_posix())) or None
 
 
 def pytest_collection_modifyitems(config, items):

@@ -32,7 +32,10 @@ jobs:
         shell: bash
     env:
       INSTALL: "-m pip install --only-binary :all: --group wheel-test dist/*.whl"
-      TEST: -m pytest tests/contract tests/distance tests/service/test_batch.py
+      TEST: >-
+        -m pytest -p tests.without_peers tests/contract tests/distance tests/sparse
+        tests/hierarchy/test_many_columns.py tests/service/test_batch.py
+        tests/service/test_storage.py
       PYTHON: ${{ matrix.python }}
     steps:
       - uses: actions/checkout@v7
@@ -51,13 +54,13 @@ jobs:
         if: ${{ !endsWith(matrix.platform.target, 'musl') }}
         run: |
           python -m pip install "pip>=25.1"
-          sh -c "python $INSTALL scikit-learn && python $TEST tests/service/test_storage.py"
-      # scikit-learn has no wheels for musl, so the tests that need it are left out.
+          sh -c "python $INSTALL scikit-learn && python $TEST"
+      # scikit-learn has no wheels for musl, so the tests that need it are skipped.
       - name: Test the wheel on musl
         if: endsWith(matrix.platform.target, 'musl')
         run: >-
           docker run --rm --volume "$PWD:/io" --workdir /io "quay.io/pypa/musllinux_1_2_$(uname -m)"
-          sh -c "python$PYTHON $INSTALL && python$PYTHON $TEST --ignore tests/distance/test_gaps.py"
+          sh -c "python$PYTHON $INSTALL && python$PYTHON $TEST"
       - uses: actions/upload-artifact@v7
         with:
           name: dist-${{ matrix.platform.target }}-${{ matrix.python }}
