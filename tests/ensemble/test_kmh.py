@@ -262,3 +262,31 @@ def test_too_many_clusters_for_the_memory_are_refused_at_once():
 def test_few_points_without_groups_are_seldom_split():
     samples = [shapes.noise(n, d, seed=n) for n in range(4, 40, 4) for d in (1, 2)]
     assert sum(fl.kmh(X, random_state=0).n_clusters > 1 for X in samples) <= 2
+
+
+def test_a_wide_gap_does_not_hide_the_groups_that_touch_beside_it():
+    labels = np.arange(900) % 3
+    X = shapes.noise(900, 12) + np.array([0, 4, 0])[labels, None] * np.eye(12)[0]
+    X[labels == 2, 1] += 12
+    assert ari(fl.kmh(X, random_state=0).labels, labels) > 0.85
+
+
+def test_rings_stay_whole_among_columns_of_noise():
+    X, labels = ring_and_core(700)
+    X = np.hstack([X, shapes.noise(700, 8) / 2])
+    assert ari(fl.kmh(X, random_state=0).labels, labels) == 1
+
+
+def test_a_few_outliers_are_not_the_answer():
+    labels = np.arange(600) % 2
+    X = shapes.noise(600, 10) + 4 * labels[:, None] * np.eye(10)[0]
+    X[:4, 1] += 12
+    for k in (None, 2):
+        assert ari(fl.kmh(X, k, random_state=0).labels, labels) > 0.8
+
+
+@pytest.mark.parametrize(("name", "least"), [("wine", 0.7), ("breast_cancer", 0.55)])
+def test_measured_classes_that_touch_are_found(name, least):
+    X, labels = getattr(pytest.importorskip("sklearn.datasets"), f"load_{name}")(return_X_y=True)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    assert np.median([ari(fl.kmh(X, random_state=s).labels, labels) for s in range(3)]) > least

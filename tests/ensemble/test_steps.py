@@ -4,6 +4,8 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
 import fastlinkage as fl
+from fastlinkage._kmh._candidates import measure_cuts
+from fastlinkage._kmh._joins import by_ward
 from fastlinkage._kmh._members import join, measure_cells, spanning_tree
 from fastlinkage._kmh._model import Model
 from fastlinkage._kmh._necks import is_chance_gap
@@ -34,6 +36,26 @@ def test_members_outvote_the_leader_but_not_by_joining_two_groups():
     labels, confidence = model.elect(votes)
     assert (labels.tolist(), confidence.tolist()) == ([1, 2, 1, 2], [0.4, 0.8, 0.2, 1])
     assert model._replace(homes=None).elect(votes)[0].tolist() == [1, 1, 1, 2]
+
+
+def test_cells_of_copies_are_joined_as_ward_joins_their_rows():
+    centers = shapes.noise(30, 3) / 4
+    labels = np.repeat(np.arange(30), 1 + np.arange(30) % 4)
+    member = by_ward(Call(), measure_cells(Call(), centers[labels], labels, centers))
+    Z = hierarchy.ward(centers[labels])
+    for k in range(1, 31):
+        assert ari(member.partition(k), hierarchy.fcluster(Z, k, "maxclust")) == 1
+
+
+def test_the_links_that_each_cut_crosses_are_those_between_its_groups():
+    X, counts = shapes.noise(25, 2) / 4, np.random.default_rng(0).poisson(0.5, (25, 25))
+    links = (counts + counts.T) / (2 * counts.sum())
+    tree = measure_cuts(by_ward(Call(), measure_cells(Call(), X, np.arange(25), X)), links)
+    for k in range(1, 26):
+        groups = tree.member.groups(k)
+        shares = np.bincount(groups, links.sum(axis=1))
+        assert tree.crossing[k] == pytest.approx(links[groups[:, None] != groups].sum())
+        assert tree.balance[k] == pytest.approx(1 - (shares**2).sum())
 
 
 def strip(seed, n=400):

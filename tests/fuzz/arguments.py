@@ -156,6 +156,7 @@ BY_NAME = {
     "progress": lambda s: s.one_of(False, lambda done, total: None),
     "random_state": [0, 1, 2**32 - 1],
     "reference": ["pca", "box", "permutation"],
+    "rule": ["global", "first"],
     "sample_weight": lambda s: arrays.weights(s.rng, s.n),
     "sampler": lambda s: _always_giving(s.table()),
     "t": [0, 1, 2, 3, np.inf, *_LENGTHS],

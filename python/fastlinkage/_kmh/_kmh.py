@@ -130,8 +130,8 @@ def kmh(
     n_clusters : int, optional
         By default it is estimated. The default variant finds 1 if there is nothing to find.
     variant : {"stability", "paper"}
-        ``"paper"`` follows [1]_. The default follows the shape of each cell, chooses the number
-        of clusters by stability, and is both better and faster.
+        ``"paper"`` follows [1]_. The default joins the cells in three ways, lets the stability
+        choose among them and the number of clusters, and is both better and faster.
     n_threads, progress, random_state
         As for :func:`kmeans`.
 

@@ -3,209 +3,137 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fastlinkage import _core
+from fastlinkage._arguments._dissimilarities import Data
+from fastlinkage._arguments._metric_names import Metric
+from fastlinkage._kmh._candidates import Candidate, Tree, best_candidate, measure_cuts
 from fastlinkage._kmh._few import wide_gaps
+from fastlinkage._kmh._joins import by_gaps, by_links, by_ward
 from fastlinkage._kmh._members import (
     Array,
-    Cells,
     Ensemble,
     Member,
-    agreements,
     cell_bytes,
     frequencies,
-    join,
-    mean_to_others,
     measure_cells,
-    overlaps,
-    spanning_tree,
 )
 from fastlinkage._kmh._necks import is_chance_gap
 from fastlinkage._kmh._verdict import has_groups
-from fastlinkage._partition._kmeans import Labels, Settings, fit_each
+from fastlinkage._partition._kmeans import Fit, Labels, Settings, fit_each
 from fastlinkage._runtime._limits import Call
 from fastlinkage._runtime._seeds import seed_of
 
-# The cell counts, as multiples of √n: from 0.5 to 4.4, eight to each doubling.
-_LADDER = 2 ** (np.arange(-8, 18) / 8)
+# The cell counts, as multiples of √n: from 0.5 to 4, four to each doubling.
+_LADDER = 2 ** (np.arange(-4, 9) / 4)
 # Finer cells than these only cost time: large samples resolve thin shapes without them.
 _MOST_CELLS = 280
 _LEAST_CELL_SIZE = 3
-# An ensemble is this many consecutive counts, and the next starts this many counts later.
-_ENSEMBLE_SIZE, _ENSEMBLE_STEP = 16, 5
+_LEAST_MEMBERS = 8
+# Thin shapes need fine cells, and groups that touch coarse ones, so gaps are judged in short runs.
+_RUN = 6
 _MAX_ITER = 30
-# Points on which partitions are compared while K is sought.
-_COMPARED_POINTS = 1500
-
-# A cell's spread counts this many more points, at the spread that would make it touch its nearest
-# neighbour as equal slices of a uniform line do: their separation is √3.
-_PRIOR_POINTS = 2
-_TOUCHING = math.sqrt(3)
-# The ordinary separation of cells without a gap is at most this, in few dimensions.
-_MOST_ORDINARY = 2.25
-_LEAST_NOISE = 0.1
-
-# A score grows with the size that it cuts off, to the first of these powers. A given K may call for
-# groups of a few points, which chance cuts of large groups would outscore, so it tries both.
+_NEIGHBORS = 10
+# The points on which partitions are compared, and those that give the principal axes.
+_COMPARED_POINTS, _AXIS_POINTS = 1500, 256
+# Data is flat if two principal axes, or three, hold these shares of its variance.
+_PLANE, _SPACE = 0.9, 0.98
+# Flat data can be cut anywhere, and links cut it steadily, so their merit counts this much there.
+_FLAT_LINKS = 0.8
+# The score of a gap grows with the size that it cuts off, to the first of these powers. A given K
+# may call for groups of a few points, so it tries both.
 _SIZE_POWERS = (1 / 2, 1 / 6)
-# A cut is a candidate from this median score.
-_LEAST_SCORE = 0.12
-# The steadiness of K is its stability, with this share given to its least stable group.
-_WEAKEST_SHARE = 0.15
-# K costs this much for each unit of noise in the best score that it leaves uncut.
-_UNCUT_COST = 0.035
-# Finer cells find steady lumps in any sample, so each finer ensemble must be this much steadier.
-_FINER_COST = 0.03
 
 
-class _Scored(NamedTuple):
-    """A member, the scores of its cuts from the best down, and how much its separations vary."""
+class _Ladder(NamedTuple):
+    """The trees of one way of joining, from coarse to fine cells."""
 
-    member: Member
-    scores: Array
-    noise: float
-
-    def score(self, rank: int) -> float:
-        return float(self.scores[rank]) if rank < len(self.scores) else 0.0
-
-
-class _Candidate(NamedTuple):
-    k: int
-    steadiness: float
-    cost: float
-    ensemble: range
-    stability: float
-    leader: int  # the member that agrees best with the others
-
-    @property
-    def standing(self) -> float:
-        """How it ranks among the candidates of other ensembles."""
-        return self.steadiness - _FINER_COST * self.ensemble.start / _ENSEMBLE_STEP
-
-
-def _separation_tree(call: Call, cells: Cells) -> tuple[Labels, Array]:
-    """The MST of the distances between centres, over the sum of the cells' spreads along them."""
-    priors = _PRIOR_POINTS * (cells.gaps.min(axis=1) / (2 * _TOUCHING)) ** 2
-    degrees = cells.sizes - 1 + _PRIOR_POINTS
-
-    def spreads(a: Labels, b: Labels) -> Array:
-        deviations: Array = np.sqrt((cells.squares_toward(a, b) + priors[a]) / degrees[a])
-        return deviations
-
-    def separations(a: Labels, b: Labels) -> Array:
-        ratios: Array = cells.gaps[a, b] / np.maximum(spreads(a, b) + spreads(b, a), 1e-300)
-        return ratios
-
-    return spanning_tree(call, len(degrees), separations)
-
-
-def _smaller_sides(edges: Labels, sizes: Labels) -> Labels:
-    """For each edge in turn, the points in the smaller of the two groups that it joins."""
-    parents, totals, smaller = list(range(len(sizes))), sizes.tolist(), []
-    for a, b in edges.tolist():
-        while parents[a] != a:
-            a = parents[a]
-        while parents[b] != b:
-            b = parents[b]
-        small, large = (a, b) if totals[a] < totals[b] else (b, a)
-        smaller.append(totals[small])
-        parents[small] = large
-        totals[large] += totals[small]
-    return np.array(smaller)
-
-
-def _scored(call: Call, cells: Cells, powers: Sequence[float]) -> list[_Scored]:
-    """An edge scores by how far its separation exceeds the ordinary, and by what it cuts off.
-
-    There is a member for each power of that size.
-    """
-    (k, d), n = cells.centers.shape, len(cells.labels)
-    if k == 1:
-        whole = join(cells, np.empty((0, 2), np.int64))
-        return [_Scored(whole, np.empty(0), _LEAST_NOISE)] * len(powers)
-    edges, lengths = _separation_tree(call, cells)
-    logs = np.log(np.maximum(lengths, 1e-300))
-    low, ordinary, middle = np.quantile(logs, [0.1, 0.25, 0.5])
-    # Where most edges are gaps, they are not ordinary. Noise alone parts means in many dimensions.
-    ordinary = min(ordinary, math.log(_MOST_ORDINARY * math.sqrt(1 + d * k / (2 * n))))
-    sizes, noise = _smaller_sides(edges, cells.sizes) * k / n, max(middle - low, _LEAST_NOISE)
-    scored = []
-    for power in powers:
-        scores = (logs - ordinary) * sizes**power
-        order = np.argsort(scores, kind="stable")
-        scored.append(_Scored(join(cells, edges[order]), scores[order][::-1], noise))
-    return scored
+    trees: list[Tree]
+    run: int  # how many consecutive trees make an ensemble
+    weight: float = 1.0
 
 
 def _cell_counts(n: int, n_clusters: int | None) -> list[int]:
     least = max(n_clusters or 0, 2)
     counts = np.rint(max(math.sqrt(n), 2 * (n_clusters or 0)) * _LADDER)
-    counts = counts[: max(np.count_nonzero(counts <= _MOST_CELLS), _ENSEMBLE_SIZE)]
+    counts = counts[: max(np.count_nonzero(counts <= _MOST_CELLS), _LEAST_MEMBERS)]
     most = max(n // _LEAST_CELL_SIZE, min(2 * (n_clusters or 1), n))
     return [min(max(int(count), least), most) for count in counts]
 
 
-def _weakest_group(partitions: Labels, best: int, k: int) -> float:
-    """The least, over the groups of one partition, of the mean Jaccard index of its best match."""
-    others = np.delete(partitions, best, axis=0)
-    if not len(others):
-        return 1.0
-    numbered = others + k * np.arange(len(others))[:, None]
-    theirs, ours, shared = overlaps(numbered, partitions[best], k)
-    unions = np.bincount(numbered.ravel())[theirs] + np.bincount(partitions[best])[ours] - shared
-    indices = np.zeros((len(others), k))
-    np.maximum.at(indices, (theirs // k, ours), shared / unions)
-    return float(indices.mean(axis=0).min())
+def _neighbors(call: Call, X: Array) -> NDArray[np.int32]:
+    """The rows that each row is linked to. Few rows get fewer, or no link would stay in a group."""
+    k = min(_NEIGHBORS, max(2 * math.isqrt(len(X)) // 3, 1))
+    _, rows, _ = _core.knn_graph(call, Data("X", X, len(X), Metric("euclidean")), k)
+    return rows.reshape(-1, k)
 
 
-def _k_values(scored: list[_Scored]) -> range:
-    """From 2 to where the median score, which is 0 for a member with too few cells, gives out."""
-    k = 2
-    while np.median([one.score(k - 1) for one in scored]) > _LEAST_SCORE:
-        k += 1
-    return range(2, k + 1)
+def _grow(
+    call: Call,
+    X: Array,
+    fits: list[Fit],
+    neighbors: NDArray[np.int32],
+    is_flat: bool,
+    is_given: bool,
+) -> list[_Ladder]:
+    powers = _SIZE_POWERS if is_given else _SIZE_POWERS[:1]
+    ladders = [_Ladder([], _RUN) for _ in powers]
+    ladders.append(_Ladder([], len(fits), _FLAT_LINKS if is_flat else 1.0))
+    if not is_flat:
+        ladders.append(_Ladder([], len(fits)))
+    for fit in fits:
+        cells = measure_cells(call, X, fit.labels, fit.centers)
+        k = len(cells.sizes)
+        pairs = k * cells.labels[:, None] + cells.labels[neighbors]
+        counts = np.bincount(pairs.ravel(), minlength=k * k).reshape(k, k)
+        links = (counts + counts.T) / (2 * pairs.size)
+        members = [*by_gaps(call, cells, powers), by_links(call, cells, links)]
+        if not is_flat:
+            members.append(by_ward(call, cells))
+        for ladder, member in zip(ladders, members, strict=True):
+            ladder.trees.append(measure_cuts(member, links))
+    return ladders
 
 
-def _compare(
-    call: Call, scored: list[_Scored], k_values: dict[range, range], rows: Labels
-) -> tuple[list[_Candidate], dict[range, list[int]]]:
-    """Each K in each ensemble, and the K that suits each member of it best."""
-    candidates, compared = [], [one.member.labels[rows] for one in scored]
-    noises = {places: np.median([scored[at].noise for at in places]) for places in k_values}
-    favourites = {(places, at): (-math.inf, 1) for places in k_values for at in places}
-    wanted = sorted({k for values in k_values.values() for k in values})
-    for step, k in enumerate(wanted):
-        call.poll(step / len(wanted))
-        sought = [places for places, values in k_values.items() if k in values]
-        able = sorted({at for places in sought for at in places if len(scored[at].scores) >= k - 1})
-        if not able:
-            continue
-        partitions = np.array([scored[at].member.groups(k).take(compared[at]) for at in able])
-        indices = agreements(call, partitions)
-        for places in sought:
-            inside = [row for row, at in enumerate(able) if at in places]
-            if not inside:
-                continue
-            means = mean_to_others(indices[np.ix_(inside, inside)])
-            weakest = _weakest_group(partitions[inside], int(means.argmax()), k)
-            costs = {at: _UNCUT_COST * scored[at].score(k - 1) / noises[places] for at in places}
-            steadiness = (1 - _WEAKEST_SHARE) * means.mean() + _WEAKEST_SHARE * weakest
-            cost, leader = float(np.median(list(costs.values()))), able[inside[means.argmax()]]
-            candidates.append(_Candidate(k, steadiness, cost, places, float(means.mean()), leader))
-            for row, mean in zip(inside, means, strict=True):
-                key = (places, able[row])
-                favourites[key] = max(favourites[key], (mean - costs[able[row]], k))
-    return candidates, {places: [favourites[places, at][1] for at in places] for places in k_values}
+def _axis_shares(points: Array) -> Array:
+    """The shares of the variance on the first one, two and three principal axes.
+
+    The farthest twentieth of the points is left out, or one wild value would make any data a line.
+    """
+    reach = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    near = points[reach <= np.quantile(reach, 0.95, method="higher")]
+    near = near - near.mean(axis=0)
+    tall = near.T if near.shape[1] > len(near) else near
+    variances = np.linalg.eigvalsh(np.einsum("ij,ik->jk", tall, tall))[::-1]
+    return np.append(variances.cumsum() / variances.sum() if variances.any() else [], [1, 1, 1])[:3]
 
 
-def _choose(candidates: list[_Candidate]) -> _Candidate:
-    """The best K of each ensemble, and of those the steadiest."""
-    by_merit = sorted(candidates, key=lambda one: (one.steadiness - one.cost, one.k))
-    finalists = {one.ensemble: one for one in by_merit}
-    return max(finalists.values(), key=lambda one: one.standing)
+def _choose(
+    call: Call, ladders: list[_Ladder], n_clusters: int | None, rows: Labels, is_flat: bool
+) -> tuple[Candidate, list[Member], Labels]:
+    """The candidate of the highest merit, its voters, and the K that each member favours."""
+    # The coarsest, the middle and the finest run of each ladder, each with all the finer trees.
+    ensembles = [
+        (trees[start:], size, weight)
+        for trees, size, weight in ladders
+        for start in sorted({0, (len(trees) - size) // 2, len(trees) - size})
+    ]
+    merit = -math.inf
+    for step, (ladder, size, weight) in enumerate(ensembles):
+        call.poll(step / len(ensembles))
+        most = max(sorted(len(tree.member.places) for tree in ladder[:size])[size // 2], 2)
+        k_values = np.arange(2, most + 1) if n_clusters is None else np.array([n_clusters])
+        if found := best_candidate(call, ladder[:size], k_values, rows, is_flat, merit / weight):
+            best, favoured = found
+            # Finer members draw a boundary better, even if they are too unsteady to choose K.
+            voters = [tree.member for tree in ladder]
+            voters.insert(0, voters.pop(best.leader))
+            merit = best.merit * weight
+    return best, [member for member in voters if len(member.places) >= best.k], favoured
 
 
 def _without_chance_cuts(call: Call, X: Array, member: Member, k: int) -> int:
@@ -221,71 +149,36 @@ def _without_chance_cuts(call: Call, X: Array, member: Member, k: int) -> int:
     return k
 
 
-def _grow(
-    call: Call, X: Array, n_clusters: int | None, random: np.random.Generator, end: float
-) -> list[list[_Scored]]:
-    """The members from coarse to fine, for each way of scoring. Fills the progress up to `end`."""
-    counts = _cell_counts(len(X), n_clusters)
-    kept = sum(16 * len(X) + 8 * k * (X.shape[1] + 8) for k in counts)
-    call.hold(kept + 2 * X.nbytes + 40 * len(X) * len(counts) + cell_bytes(counts[-1]))
-    call.stage(0, 0.75 * end)
-    fits = fit_each(call, X, counts, Settings(seed_of(random), max_iter=_MAX_ITER))
-    powers, members = _SIZE_POWERS if n_clusters else _SIZE_POWERS[:1], []
-    while fits:
-        call.stage(*[(1 - 0.25 * len(fits) / len(counts)) * end] * 2)
-        fit = fits.pop(0)
-        members.append(_scored(call, measure_cells(call, X, fit.labels, fit.centers), powers))
-    return [list(scored) for scored in zip(*members, strict=True)]
-
-
-def _ensembles(scored: list[_Scored]) -> list[range]:
-    starts = range(0, len(scored) - _ENSEMBLE_SIZE + 1, _ENSEMBLE_STEP)
-    return [range(start, start + _ENSEMBLE_SIZE) for start in starts]
-
-
-def _voters(scored: list[_Scored], best: _Candidate, k: int) -> list[Member]:
-    """The leader first. Finer members draw a boundary better, even if too unsteady to choose K."""
-    leader = scored[best.leader].member
-    others = (one.member for one in scored[best.ensemble.start :] if one.member is not leader)
-    return [leader, *(member for member in others if len(member.centers) >= k)]
-
-
-def _given(call: Call, scorings: list[list[_Scored]], k: int, rows: Labels) -> Ensemble:
-    """The steadiest cut into k groups, over the ensembles and the ways of scoring."""
-    k_values = dict.fromkeys(_ensembles(scorings[0]), range(k, k + 1))
-    choices = [(_choose(_compare(call, scored, k_values, rows)[0]), scored) for scored in scorings]
-    best, scored = max(choices, key=lambda choice: choice[0].standing)
-    return Ensemble(_voters(scored, best, k), k, {k: 1.0}, by_vote=True)
-
-
-def _estimated(call: Call, X: Array, scored: list[_Scored], rows: Labels) -> Ensemble:
-    """The steadiest K, less the cuts that chance explains."""
-    k_values = {places: _k_values([scored[at] for at in places]) for places in _ensembles(scored)}
-    candidates, favourites = _compare(call, scored, k_values, rows)
-    best = _choose(candidates)
-    leader = scored[best.leader].member
-    k = _without_chance_cuts(call, X, leader, best.k)
-    top_score = float(np.median([scored[at].score(0) for at in best.ensemble]))
-    k = k if k > 1 and has_groups(X, leader, k, best.stability, top_score) else 1
-    if plain := wide_gaps(call, X, k):
-        return plain
-    if k == 1:
-        return Ensemble([leader], 1, {1: 1.0})
-    # Those that favoured the cuts that were undone now count for the K that is left.
-    favoured = [k if k < one <= best.k else one for one in favourites[best.ensemble]]
-    return Ensemble(_voters(scored, best, k), k, frequencies(favoured), by_vote=True)
-
-
 def stability_ensemble(
     call: Call, X: Array, n_clusters: int | None, random: np.random.Generator, end: float
 ) -> Ensemble:
     """Fills the progress up to `end`."""
-    scorings = _grow(call, X, n_clusters, random, 0.8 * end)
-    call.stage(0.8 * end, end)
-    most = max(len(one.member.centers) for one in scorings[0])
+    counts, (n, d) = _cell_counts(len(X), n_clusters), X.shape
+    kept = sum(56 * n + 8 * k * (d + 24) for k in counts)
+    call.hold(kept + 2 * X.nbytes + 24 * _NEIGHBORS * n + 4 * cell_bytes(counts[-1]))
+    call.stage(0, 0.6 * end)
+    fits = fit_each(call, X, counts, Settings(seed_of(random), max_iter=_MAX_ITER))
+    call.stage(0.6 * end, 0.8 * end)
+    neighbors = _neighbors(call, X)
+    call.stage(0.8 * end, 0.8 * end)
+    rows = random.permutation(n)[:_COMPARED_POINTS]
+    shares = _axis_shares(X[rows[:_AXIS_POINTS]])
+    is_flat = bool(shares[1] >= _PLANE or shares[2] >= _SPACE)
+    ladders = _grow(call, X, fits, neighbors, is_flat, n_clusters is not None)
+    whole = Ensemble([ladders[0].trees[0].member], 1, {1: 1.0})
+    most = max(len(tree.member.places) for tree in ladders[0].trees)
     if most == 1 or n_clusters == 1:
-        return Ensemble([scorings[0][0].member], 1, {1: 1.0})
-    rows = random.permutation(len(X))[:_COMPARED_POINTS]
-    if n_clusters is None:
-        return _estimated(call, X, scorings[0], rows)
-    return _given(call, scorings, min(n_clusters, most), rows)
+        return whole
+
+    call.stage(0.8 * end, end)
+    wanted = n_clusters and min(n_clusters, most)
+    best, voters, favoured = _choose(call, ladders, wanted, rows, is_flat)
+    if n_clusters is not None:
+        return Ensemble(voters, best.k, {best.k: 1.0}, by_vote=True)
+    call.stage(end, end)
+    k, found = _without_chance_cuts(call, X, voters[0], best.k), whole
+    if k > 1 and has_groups(call, X, voters[0].partition(k), best, shares[0], is_flat):
+        # Those that favoured the cuts that were undone now count for the K that is left.
+        favoured[(k < favoured) & (favoured <= best.k)] = k
+        found = Ensemble(voters, k, frequencies(favoured), by_vote=True)
+    return wide_gaps(call, X, found.k) or found
