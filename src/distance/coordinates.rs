@@ -4,7 +4,7 @@ use super::formula::Formula;
 use super::narrow::NarrowRows;
 use super::point::Point;
 use super::space::Rows;
-use super::{Arithmetic, Data, Panels, Space};
+use super::{Arithmetic, Data, Panels, Space, Sweeper};
 use crate::runtime::{Buffer, Context, Result};
 
 /// In this many columns or fewer, a copy is small, and the k-d tree needs one.
@@ -77,6 +77,21 @@ impl<'a> Coordinates<'a> {
         }
         let Self::Stored(space) = self else { unreachable!() };
         Ok(space)
+    }
+
+    /// Runs `job` on the rows, or on these of them. They are stored only if products do not serve.
+    pub fn with_sweeper<R>(
+        &mut self,
+        ctx: Context<'_>,
+        order: Option<&[u32]>,
+        job: impl FnOnce(&Sweeper<'_, f64>) -> Result<R>,
+    ) -> Result<R> {
+        if let Self::Narrow(rows) = &*self
+            && let Some(sweeper) = Sweeper::of_narrow(ctx, rows, order)?
+        {
+            return job(&sweeper);
+        }
+        job(&Sweeper::of_space(ctx, self.widen(ctx)?, order, 0)?)
     }
 
     pub fn count(&self) -> usize {

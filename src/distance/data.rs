@@ -1,7 +1,7 @@
 //! The input of a method that works under any metric: rows with a metric, or their distances.
 
 use super::finish::{Finish, SHRINKAGE};
-use super::{Arithmetic, Matrix, Metric, Space, Table};
+use super::{Arithmetic, Matrix, Metric, Space, Sweeper, Table};
 use crate::runtime::{Context, Error, Real, Result, times_power_of_two};
 
 #[derive(Clone, Copy)]
@@ -51,7 +51,24 @@ impl Data<'_> {
         }
     }
 
-    /// The same, but given distances too are scaled down if their sums could overflow.
+    /// Runs `job` on the rows, or on these of them, without a copy of them where that serves.
+    /// Distances are checked and scaled as by [`Self::summable_space`].
+    pub fn with_sweeper<R>(
+        &self,
+        ctx: Context<'_>,
+        arithmetic: Arithmetic,
+        order: Option<&[u32]>,
+        job: impl FnOnce(&Sweeper<'_, f64>) -> Result<R>,
+    ) -> Result<R> {
+        if let Self::Observations(table, metric) = *self
+            && let Some(sweeper) = Sweeper::of_tables(ctx, &[table], metric, arithmetic, order)?
+        {
+            return job(&sweeper);
+        }
+        job(&Sweeper::of_space(ctx, &self.summable_space(ctx, arithmetic)?, order, 0)?)
+    }
+
+    /// As [`Self::space`], but given distances too are scaled down if their sums could overflow.
     pub fn summable_space<'s>(
         &'s self,
         ctx: Context<'s>,

@@ -13,6 +13,9 @@ use super::sphere::Places;
 use super::tile::{Squares, TILE_ROWS, Term, Tile, absolute_distances, squared_distances};
 use crate::runtime::{Lanes, Real, Simd, dispatch};
 
+/// Below this, 1 − cos θ has lost too many digits.
+pub const SMALL_COSINE_DISTANCE: f64 = 1e-4;
+
 /// The vectors hold a weight for each column.
 #[derive(Clone)]
 pub enum Formula<'a, T> {
@@ -225,7 +228,7 @@ impl<S: Simd, T: Real> Pair<'_, S, T> {
         let (distance, two) =
             (zero.constant(1.0) - dot / (length_a * length_b), zero.constant(2.0));
         let distance = two.lt(distance).select(two, distance);
-        let small = distance.lt(zero.constant(1e-4));
+        let small = distance.lt(zero.constant(SMALL_COSINE_DISTANCE));
         if small.bits() == 0 || !keeps_digits {
             return distance.lt(zero).select(zero, distance);
         }

@@ -44,7 +44,7 @@ pub use matrix::{
 };
 pub use metric::{Metric, MetricKind};
 pub use narrow::NarrowRows;
-pub use pairwise::{cdist, fill_condensed, nearest_rows, pdist, sweep_condensed};
+pub use pairwise::{cdist, nearest_rows, pdist, sweep_condensed};
 pub use panels::{PANEL, Panels};
 pub use point::Point;
 pub use product::{BAND, Strips};

@@ -73,10 +73,15 @@ impl<'a> NarrowRows<'a> {
         self.width
     }
 
+    /// A point's row of the table.
+    #[inline(always)]
+    pub(super) fn values_of(&self, index: usize) -> &'a [f32] {
+        &self.values[self.rows[index] as usize * self.width..][..self.width]
+    }
+
     #[inline(always)]
     pub fn point(&self, index: usize) -> Point<'_> {
-        let row = self.rows[index] as usize;
-        let values = &self.values[row * self.width..][..self.width];
+        let (row, values) = (self.rows[index] as usize, self.values_of(index));
         match &self.form {
             Form::Shifted(origin) => Point::Shifted { values, origin },
             Form::Normalized(scales) => {

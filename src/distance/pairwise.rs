@@ -69,17 +69,7 @@ pub fn pdist<T: Real>(
 /// Receives a run of keys, and writes what is stored for them.
 type Store<'a, T, U> = &'a (dyn Fn(&mut [T], &mut [U]) + Sync);
 
-/// Computes every pair of the space once. Advances by one unit a pair.
-pub fn fill_condensed<T: Real, U: Real>(
-    ctx: Context<'_>,
-    space: &Space<'_, T>,
-    out: &mut [U],
-    store: Store<'_, T, U>,
-) -> Result<()> {
-    sweep_condensed(ctx, &Sweeper::of_space(ctx, space, None, 0)?, out, store)
-}
-
-/// The same, for the places of a sweeper.
+/// Computes every pair of the sweeper's places once. Advances by one unit a pair.
 pub fn sweep_condensed<T: Real, U: Real>(
     ctx: Context<'_>,
     sweeper: &Sweeper<'_, T>,

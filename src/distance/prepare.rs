@@ -212,7 +212,7 @@ impl<'a> Preparation<'_, 'a> {
             if centred && d > 0 && self.keeps_digits {
                 center(row, &weights, total);
             } else if centred {
-                let mean = pairwise_sum(0..d, &|k| row[k] * weights[k]) / total;
+                let mean = pairwise_sum(row, 0.0, &weights) / total;
                 for x in row.iter_mut() {
                     *x -= mean;
                 }
@@ -371,7 +371,7 @@ pub(super) fn center(row: &mut [f64], weights: &[f64], total: f64) -> (f64, f64)
     let first = row[weights.iter().position(|&w| w > 0.0).unwrap_or(0)];
     let is_near = |(x, w): (&f64, &f64)| *w == 0.0 || (x - first).abs() <= 1e-4 * first.abs();
     let offset = if row.iter().zip(weights).all(is_near) { first } else { 0.0 };
-    let mean = pairwise_sum(0..row.len(), &|k| (row[k] - offset) * weights[k]) / total;
+    let mean = pairwise_sum(row, offset, &weights[..row.len()]) / total;
     for x in row {
         *x = *x - offset - mean;
     }
@@ -386,17 +386,21 @@ pub(super) fn length_as_scipy(row: &[f64]) -> f64 {
     rest.iter().fold(even + odd, |sum, x| sum + x * x).sqrt()
 }
 
-/// A sum in NumPy's order, which is how SciPy finds a row's mean.
-fn pairwise_sum(range: std::ops::Range<usize>, term: &impl Fn(usize) -> f64) -> f64 {
-    let (start, len) = (range.start, range.len());
-    if len > 128 {
-        let middle = start + len / 16 * 8;
-        return pairwise_sum(start..middle, term) + pairwise_sum(middle..range.end, term);
+/// The weighted sum of the values less an offset, in NumPy's order, as SciPy finds a row's mean.
+fn pairwise_sum(values: &[f64], offset: f64, weights: &[f64]) -> f64 {
+    if values.len() > 128 {
+        let middle = values.len() / 16 * 8;
+        return pairwise_sum(&values[..middle], offset, &weights[..middle])
+            + pairwise_sum(&values[middle..], offset, &weights[middle..]);
     }
-    let (mut s, rest) = ([0.0; 8], start + len / 8 * 8);
-    for k in start..rest {
-        s[(k - start) % 8] += term(k);
+    let ((values, rest), (weights, rest_weights)) =
+        (values.as_chunks::<8>(), weights.as_chunks::<8>());
+    let mut s = [0.0; 8];
+    for at in 0..values.len().min(weights.len()) {
+        for k in 0..8 {
+            s[k] += (values[at][k] - offset) * weights[at][k];
+        }
     }
     let sum = ((s[0] + s[1]) + (s[2] + s[3])) + ((s[4] + s[5]) + (s[6] + s[7]));
-    (rest..range.end).fold(sum, |sum, k| sum + term(k))
+    rest.iter().zip(rest_weights).fold(sum, |sum, (x, weight)| sum + (x - offset) * weight)
 }

@@ -3,8 +3,10 @@
 use std::ops::Range;
 
 use super::finish::Finish;
-use super::product::{BAND, Consume, Normalization, SHARING_ROWS, Source, Squares};
-use super::{Arithmetic, Metric, MetricKind, PANEL, Panels, SCIPY_ROWS, Space, Table};
+use super::product::{
+    BAND, Consume, Normalization, Pairs, SHARING_ROWS, Source, Squares, UnfusedSums,
+};
+use super::{Arithmetic, Metric, MetricKind, NarrowRows, PANEL, Panels, SCIPY_ROWS, Space, Table};
 use crate::runtime::{Context, Real, Result, times_power_of_two};
 
 /// In fewer columns, differences are as fast as products and their corrections.
@@ -16,6 +18,7 @@ const TILED_ROWS: usize = 64;
 
 enum Kernel<'a, T> {
     Products(Squares<'a, T>),
+    Unfused(UnfusedSums<'a>),
     /// The panels hold the places from `first_point` on.
     Tiles {
         space: &'a Space<'a, T>,
@@ -53,7 +56,7 @@ impl<'a, T: Real> Sweeper<'a, T> {
         Squares::<T>::bytes(len, width)
     }
 
-    /// Products straight from the rows of one or two tables, with no copy of them. Where those do
+    /// Keys straight from the rows of one or two tables, with no copy of them. Where that does
     /// not serve, make a [`Space`], which also reports any fault of the values.
     pub fn of_tables(
         ctx: Context<'_>,
@@ -62,32 +65,68 @@ impl<'a, T: Real> Sweeper<'a, T> {
         arithmetic: Arithmetic,
         order: Option<&'a [u32]>,
     ) -> Result<Option<Self>> {
-        let Some((normalization, mut finish)) = wide_form(metric, tables[0].columns) else {
+        let Some((normalization, finish)) = wide_form(metric, tables[0].columns) else {
             return Ok(None);
         };
         let source = Source::new(tables, order, normalization);
-        if source.len < LEAST_ROWS {
+        if arithmetic == Arithmetic::Fastest || T::BITS == 32 {
+            return Self::of_products(ctx, source, finish, 0);
+        }
+        if source.len < 2 {
             return Ok(None);
         }
-        // Only exact products repeat SciPy's bits. The first row shows if there is any hope of them.
-        let must_be_exact = arithmetic != Arithmetic::Fastest && T::BITS == 64;
+        let finish = match finish {
+            Finish::Root => Finish::RoundedRoot,
+            _ => Finish::Same,
+        };
+        // Exact products repeat SciPy's bits. The first row shows if there is any hope of them.
         let first = source.values(0, 0..source.width);
-        let is_integer = |column| first.get(column).fract() == 0.0;
-        if must_be_exact
-            && !(normalization == Normalization::None && (0..source.width).all(is_integer))
+        if normalization == Normalization::None
+            && (0..source.width).all(|column| first.get(column).fract() == 0.0)
+            && let Some(sweeper) = Self::of_products(ctx, source, finish, 0)?
+            && matches!(&sweeper.kernel, Kernel::Products(squares) if squares.is_exact())
         {
+            return Ok(Some(sweeper));
+        }
+        Ok(UnfusedSums::new(ctx, source, arithmetic != Arithmetic::ScipysBits)?.map(|sums| {
+            ctx.note("unfused_sums");
+            Self {
+                kernel: Kernel::Unfused(sums),
+                len: source.len,
+                cost: source.width,
+                finish,
+                exponent: 0,
+            }
+        }))
+    }
+
+    /// Products of rows that are read as points, if those serve.
+    pub(super) fn of_narrow(
+        ctx: Context<'_>,
+        rows: &'a NarrowRows<'a>,
+        order: Option<&'a [u32]>,
+    ) -> Result<Option<Self>> {
+        Self::of_products(ctx, Source::of_narrow(rows, order), rows.finish, 0)
+    }
+
+    fn of_products(
+        ctx: Context<'_>,
+        source: Source<'a>,
+        finish: Finish,
+        exponent: i32,
+    ) -> Result<Option<Self>> {
+        if source.width < LEAST_COLUMNS || source.len < LEAST_ROWS {
             return Ok(None);
         }
-        let squares = Squares::new(ctx, source, finish == Finish::Root)?;
-        if must_be_exact && finish == Finish::Root {
-            finish = Finish::RoundedRoot;
-        }
-        Ok(squares.filter(|squares| squares.is_exact() || !must_be_exact).map(|squares| Self {
-            kernel: Kernel::Products(squares),
-            len: source.len,
-            cost: source.width,
-            finish,
-            exponent: 0,
+        Ok(Squares::new(ctx, source, finish == Finish::Root)?.map(|squares| {
+            ctx.note("products");
+            Self {
+                kernel: Kernel::Products(squares),
+                len: source.len,
+                cost: source.width,
+                finish,
+                exponent,
+            }
         }))
     }
 
@@ -99,13 +138,11 @@ impl<'a, T: Real> Sweeper<'a, T> {
         order: Option<&'a [u32]>,
         first_point: usize,
     ) -> Result<Self> {
-        let (len, finish) = (order.map_or(space.len(), <[u32]>::len), space.finish);
-        if space.is_euclidean() && space.width() >= LEAST_COLUMNS && len >= LEAST_ROWS {
+        if space.is_euclidean() && space.width() > 0 {
             let table = Table::new("", space.values(), space.width());
             let source = Source::new(&[table], order, Normalization::None);
-            if let Some(squares) = Squares::new(ctx, source, finish == Finish::Root)? {
-                let (kernel, exponent) = (Kernel::Products(squares), space.exponent());
-                return Ok(Self { kernel, len, cost: space.cost(), finish, exponent });
+            if let Some(sweeper) = Self::of_products(ctx, source, space.finish, space.exponent())? {
+                return Ok(sweeper);
             }
         }
         Self::of_tiles(ctx, space, order, first_point)
@@ -143,15 +180,14 @@ impl<'a, T: Real> Sweeper<'a, T> {
         self.cost
     }
 
-    pub fn uses_products(&self) -> bool {
-        matches!(self.kernel, Kernel::Products(_))
-    }
-
     /// How many of so many rows to give to one task.
     pub fn task_rows(&self, rows: usize) -> usize {
         match self.kernel {
             Kernel::Products(_) => {
                 (rows / 12).next_multiple_of(BAND).clamp(16 * BAND, SHARING_ROWS)
+            }
+            Kernel::Unfused(_) => {
+                rows.div_ceil(6).next_multiple_of(BAND).clamp(4 * BAND, 16 * BAND)
             }
             Kernel::Tiles { .. } => rows.div_ceil(8).clamp(1, TILED_ROWS),
         }
@@ -168,7 +204,12 @@ impl<'a, T: Real> Sweeper<'a, T> {
         consume: Consume<'_, T>,
     ) -> Result<()> {
         match &self.kernel {
-            Kernel::Products(squares) => squares.sweep(ctx, rows, points, false, consume),
+            Kernel::Products(squares) => {
+                squares.sweep(ctx, Pairs { rows, points, is_triangle: false }, consume)
+            }
+            Kernel::Unfused(sums) => {
+                sums.sweep(ctx, Pairs { rows, points, is_triangle: false }, consume)
+            }
             Kernel::Tiles { space, order, panels, first_point } => {
                 let prepared: Vec<_> =
                     rows.clone().map(|place| space.row(row_at(*order, place))).collect();
@@ -193,10 +234,10 @@ impl<'a, T: Real> Sweeper<'a, T> {
                 consume(row, first + skipped, &mut keys[skipped..]);
             }
         };
+        let pairs = Pairs { rows: rows.clone(), points: rows.start..self.len, is_triangle: true };
         let step = match &self.kernel {
-            Kernel::Products(squares) => {
-                return squares.sweep(ctx, rows.clone(), rows.start..self.len, true, &mut onward);
-            }
+            Kernel::Products(squares) => return squares.sweep(ctx, pairs, &mut onward),
+            Kernel::Unfused(sums) => return sums.sweep(ctx, pairs, &mut onward),
             _ if self.len <= SCIPY_ROWS => PANEL,
             // The system zeroes each new page of the output through the cache. Narrow rows cost
             // little to read again, so a few at a time fill that page before it is evicted.
@@ -219,6 +260,11 @@ impl<'a, T: Real> Sweeper<'a, T> {
     /// The same, into `out`.
     pub fn finish_into(&self, keys: &[T], out: &mut [T]) {
         self.finish.apply(Some(keys), out);
+    }
+
+    /// The distance for one key, in internal units.
+    pub fn distance_of(&self, key: f64) -> f64 {
+        self.finish.of(key)
     }
 
     /// One internal unit is two to this power of the caller's.
@@ -247,7 +293,7 @@ mod tests {
         (0..ROWS * width).map(|_| random.uniform() - 0.5).collect()
     }
 
-    /// Whether products ran, after comparing every pair with a plain sum of squares.
+    /// Whether the table served as it is, after comparing every pair with a plain sum of squares.
     fn check(values: &[f64], width: usize, arithmetic: Arithmetic, tolerance: f64) -> bool {
         let (call, metric) = (Call::default(), Metric::from(MetricKind::SqEuclidean));
         let (ctx, table) = (call.context(), Table::new("X", values, width));
@@ -285,7 +331,7 @@ mod tests {
             values.iter_mut().step_by(width).for_each(|x| *x += 1.7e9);
             values[75 * width..76 * width].iter_mut().for_each(|x| *x *= 1e9);
             assert!(check(&values, width, Arithmetic::Fastest, 1e-12));
-            assert!(!check(&values, width, Arithmetic::AsScipy, 0.0));
+            assert!(check(&values, width, Arithmetic::AsScipy, 0.0));
         }
     }
 

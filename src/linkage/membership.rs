@@ -28,6 +28,25 @@ impl Listing {
     pub fn items_of(&self, cluster: usize) -> &[u32] {
         &self.items[self.starts[cluster] as usize..self.starts[cluster + 1] as usize]
     }
+
+    /// The same clusters, in the order of a key of their sizes.
+    pub fn sorted_by_size<K: Ord>(&self, key: impl Fn(usize) -> K) -> Result<Self> {
+        let mut order: Vec<_> = (0..self.slots.len()).collect();
+        order.sort_by_key(|&cluster| key(self.items_of(cluster).len()));
+        let (mut starts, mut items) =
+            (with_capacity(order.len() + 1)?, with_capacity(self.items.len())?);
+        let mut labels = filled(self.items.len(), 0)?;
+        starts.push(0);
+        for (label, &cluster) in order.iter().enumerate() {
+            for &item in self.items_of(cluster) {
+                items.push(item);
+                labels[item as usize] = label as u32;
+            }
+            starts.push(items.len() as u32);
+        }
+        let slots = order.into_iter().map(|cluster| self.slots[cluster]).collect();
+        Ok(Self { slots, starts, items, labels })
+    }
 }
 
 impl Membership {

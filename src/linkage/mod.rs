@@ -10,14 +10,16 @@
 //! | route | serves | code | memory |
 //! |---|---|---|---|
 //! | `SmallPrim` | single linkage of up to 256 rows | `stores/small_square` | n² |
+//! | `MatrixPrim` | single linkage of up to 1,000 wide rows | `from_points/matrices` | n² |
 //! | `SpanningTree` | single linkage | `crate::mst` | n |
 //! | `Matrix` | given distances, and up to 1,000 rows | `from_matrix` | n² |
 //! | `ScipysSteps` | SciPy's tree where there are `ties`; scores and infinite distances | `from_matrix`, `crate::mst` | n², or n for single linkage |
 //! | `Centroids` | Ward, centroid and median; average and weighted under cosine | `from_points/on_centroids` | n |
 //! | `Clouds` | complete linkage in few columns | `from_points/on_clouds` | n |
 //! | `Floors` | complete linkage in many columns | `from_points/on_floors` | about a sixth of the matrix |
+//! | `Means` | average and weighted linkage in many columns | `from_points/on_means` | about a quarter of the matrix |
 //! | `Points` | complete, average and weighted, in few columns or on a small budget | `from_points/on_points` | n, and the budget |
-//! | `DistinctMatrix` | whatever is faster on the matrix of all rows: average and weighted linkage in many columns, and few wide rows | `from_points/matrices` | n² |
+//! | `DistinctMatrix` | whatever is faster on the matrix of all rows: some thousands of wide rows, and metrics without a search | `from_points/matrices` | n² |
 //!
 //! Sparse distances and a connectivity each have one route, in `from_graph`. A call with a
 //! `max_height` tries that too, on the pairs within the height, before it takes a route above.

@@ -32,6 +32,8 @@ pub enum Route {
     SpanningTree(mst::Algorithm),
     /// Single linkage of a few rows, by Prim's algorithm on their square matrix.
     SmallPrim,
+    /// The same for up to 1,000 wide rows, on their condensed matrix.
+    MatrixPrim,
     /// On the matrix that was given, or on that of all the rows.
     Matrix(Algorithm),
     /// One merge at a time, by SciPy's algorithm for the method and in its order of operations. It
@@ -47,6 +49,8 @@ pub enum Route {
     Points(Algorithm),
     /// Complete linkage on the points' shortlists, and then on lower bounds for all the clusters.
     Floors(Algorithm),
+    /// Average or weighted linkage on the points' shortlists, and then on the clusters' matrix.
+    Means(Algorithm),
 }
 
 impl Route {
@@ -55,6 +59,7 @@ impl Route {
         match self {
             Self::SpanningTree(algorithm) => ["spanning_tree", algorithm.name()],
             Self::SmallPrim => ["small_prim", mst::Algorithm::Prim.name()],
+            Self::MatrixPrim => ["matrix_prim", mst::Algorithm::Prim.name()],
             Self::Matrix(algorithm) => ["matrix", algorithm.name()],
             Self::ScipysSteps(Method::Single) => ["scipys_steps", mst::Algorithm::Prim.name()],
             Self::ScipysSteps(method) => ["scipys_steps", rules::fastest_in_place(method).name()],
@@ -63,6 +68,7 @@ impl Route {
             Self::Clouds(algorithm) => ["clouds", algorithm.name()],
             Self::Points(algorithm) => ["points", algorithm.name()],
             Self::Floors(algorithm) => ["floors", algorithm.name()],
+            Self::Means(algorithm) => ["means", algorithm.name()],
         }
     }
 }
@@ -78,7 +84,7 @@ impl Plan {
     /// Whether the merges and their heights are SciPy's to the last bit, and so must not be touched.
     pub fn repeats_scipy(self, options: Options<'_>) -> bool {
         match self.route {
-            Route::SpanningTree(_) | Route::SmallPrim => true,
+            Route::SpanningTree(_) | Route::SmallPrim | Route::MatrixPrim => true,
             Route::Matrix(Algorithm::NnChain(_)) | Route::ScipysSteps(_) => {
                 options.weights.is_none()
             }
@@ -155,7 +161,12 @@ fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
         Request::SpanningTree(other) => return [Some(Route::SpanningTree(other)), None, None],
         Request::Auto(Method::Single) => {
             let [first, second] = mst::Algorithm::by_speed(data).map(Route::SpanningTree);
-            return [small_prim, Some(first), Some(second)];
+            let is_wide = mst::is_searchable(data) && rules::matrix_beats_prim(n, data.width() - 1);
+            return [
+                small_prim.or(is_wide.then_some(Route::MatrixPrim)),
+                Some(first),
+                Some(second),
+            ];
         }
         Request::Auto(_) => None,
         Request::Merging(algorithm) => Some(algorithm),
@@ -183,6 +194,11 @@ fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
         if rules::floors_pay(n, table.columns) {
             return [Some(Route::Floors(on_lists)), points, matrix];
         }
+    }
+    let is_mean = matches!(method, Method::Average | Method::Weighted) && !has_centroids;
+    if is_mean && merges_in_rounds && mst::is_searchable(data) && rules::means_pay(table.columns) {
+        let distinct = distinct.filter(|_| rules::matrix_beats_means(n));
+        return [distinct, Some(Route::Means(on_lists)), matrix];
     }
     match (keeps_scipys_ties, has_centroids, point_rounds_pay) {
         (true, true, _) => [matrix, centroids, None],
@@ -215,6 +231,7 @@ fn bytes<T>(route: Route, data: &Data<'_>, may_overwrite: bool) -> u64 {
             return mst::Algorithm::Prim.bytes(data) + dendrogram_bytes(n);
         }
         Route::ScipysSteps(method) => matrix + from_matrix::bytes_as_scipy::<T>(n, method),
+        Route::MatrixPrim => matrix_bytes::<f64>(n) + Space::<f64>::bytes(n, width),
         Route::SmallPrim => matrix + small_square::bytes(n),
         Route::Matrix(algorithm) => matrix + from_matrix::bytes::<T>(n, algorithm),
         Route::Centroids(algorithm) => {
@@ -222,8 +239,10 @@ fn bytes<T>(route: Route, data: &Data<'_>, may_overwrite: bool) -> u64 {
         }
         Route::Clouds(algorithm) => on_clouds::bytes(n, width - 1, algorithm),
         Route::DistinctMatrix(_) | Route::Points(_) => on_points::bytes(n, width),
-        // If its matrix does not fit, it gives way to the route on points.
-        Route::Floors(_) => on_floors::bytes(n, width - 1).max(on_points::bytes(n, width)),
+        // If their matrix does not fit, these give way to the route on points.
+        Route::Floors(_) | Route::Means(_) => {
+            on_floors::bytes(n, width - 1).max(on_points::bytes(n, width))
+        }
     };
     work + History::bytes(n) + dendrogram_bytes(n)
 }

@@ -24,6 +24,10 @@ const LEAST_BOX_YIELD: usize = 3;
 const POINT_ROUND_COLUMNS: usize = 64;
 /// Up to this many rows the matrix of all of them is faster than two passes in integers.
 const FLOOR_ROWS: usize = 4000;
+/// Up to this many rows the matrix of all of them is faster than a first pass for the shortlists.
+const MEAN_ROWS: usize = 12_000;
+/// From this many columns, a few rows are measured faster all at once than one after another.
+const PRIM_MATRIX_COLUMNS: usize = 64;
 /// Clouds win from this many rows, times the square of the number of columns.
 const CLOUD_ROWS: usize = 250;
 /// The matrix of all rows beats the search among centroids up to so many rows for each column, and
@@ -126,6 +130,20 @@ pub fn matrix_beats_centroids(method: Method, n: usize, columns: usize) -> bool 
 /// Whether to take the two passes of `on_floors`, given a Euclidean space.
 pub fn floors_pay(n: usize, columns: usize) -> bool {
     n > FLOOR_ROWS && columns > POINT_ROUND_COLUMNS
+}
+
+/// Whether the two passes of `on_means` beat the rounds on the points, given a Euclidean space.
+pub fn means_pay(columns: usize) -> bool {
+    columns > POINT_ROUND_COLUMNS
+}
+
+pub fn matrix_beats_means(n: usize) -> bool {
+    n <= MEAN_ROWS
+}
+
+/// Whether single linkage of so many rows is faster on their matrix than row by row.
+pub fn matrix_beats_prim(n: usize, columns: usize) -> bool {
+    !is_large(n) && columns >= PRIM_MATRIX_COLUMNS
 }
 
 /// Whether a stage on the floors of so many clusters has merged enough to keep its list length.

@@ -5,7 +5,7 @@ use super::dendrogram::{History, Linkage};
 use super::duplicates::collapse;
 use super::from_graph::within_height;
 use super::from_matrix::{self, distances::Distances};
-use super::from_points::{matrices, on_centroids, on_clouds, on_floors, on_points};
+use super::from_points::{matrices, on_centroids, on_clouds, on_floors, on_means, on_points};
 use super::job::{Job, masses};
 use super::method::Method;
 use super::pairing::Algorithm;
@@ -139,6 +139,13 @@ fn follow<T: Real>(
             }
             Ok(tree)
         }
+        Route::MatrixPrim => {
+            let own = matrices::of_data::<f64>(ctx, &input.data(), Arithmetic::AsScipy)?;
+            let matrix = Matrix::condensed(matrices::ARGUMENT, &own.values, call.rows);
+            let mut tree = mst::Algorithm::Prim.run(ctx, &Data::Distances(matrix))?;
+            join_as_scipy(&mut tree.edges);
+            Ok(Edges { exponent: tree.exponent + own.exponent, ..tree })
+        }
         Route::SmallPrim => {
             let mut tree = small_prim::<T>(ctx, &input.data())?;
             join_as_scipy(&mut tree.edges);
@@ -162,8 +169,8 @@ fn follow<T: Real>(
             on_whole_matrix(ctx, job, input, Arithmetic::ScipysBits, from_matrix::merge_as_scipy)
         }),
         Route::DistinctMatrix(algorithm) => {
-            call.merges_of_distinct(algorithm, &input.data(), |job, space| {
-                matrices::on_matrix_of_distinct::<T>(ctx, job, space, plan.bytes)
+            call.merges_of_points(algorithm, &input.data(), |job, points| {
+                matrices::on_matrix_of_distinct::<T>(ctx, job, points, plan.bytes)
             })
         }
         Route::Centroids(algorithm) => {
@@ -171,14 +178,14 @@ fn follow<T: Real>(
                 on_centroids::merge_all(ctx, job, points, plan.bytes)
             })
         }
-        Route::Floors(algorithm) => {
+        Route::Floors(algorithm) | Route::Means(algorithm) => {
             call.merges_of_points(algorithm, &input.data(), |job, points| {
-                match on_floors::merge_all(ctx, job, points, plan.bytes)? {
-                    Some(job) => {
-                        on_points::merge_all::<T>(ctx, job, points.widen(ctx)?, plan.bytes)
-                    }
-                    None => Ok(()),
-                }
+                let refused = match plan.route {
+                    Route::Floors(_) => on_floors::merge_all(ctx, job, points, plan.bytes)?,
+                    _ => on_means::merge_all::<T>(ctx, job, points, plan.bytes)?,
+                };
+                let Some(job) = refused else { return Ok(()) };
+                on_points::merge_all::<T>(ctx, job, points.widen(ctx)?, plan.bytes)
             })
         }
         Route::Clouds(algorithm) => {
@@ -237,7 +244,7 @@ impl Merger<'_> {
         })
     }
 
-    /// The same in a Euclidean space, where `f32` rows need no copy.
+    /// The same, but `f32` rows of a Euclidean space need no copy.
     fn merges_of_points(
         self,
         algorithm: Algorithm,
@@ -270,9 +277,8 @@ fn on_whole_matrix<T: Real>(
             merge(ctx, job, Distances { given: Some(matrix), values, argument: matrix.argument })
         }
         Input::Data(data) => {
-            let space = data.space(ctx, arithmetic)?;
-            let mut own = matrices::of_rows::<T>(ctx, &space)?;
-            job.history.enlarge_unit(space.exponent() + own.exponent);
+            let mut own = matrices::of_data::<T>(ctx, &data, arithmetic)?;
+            job.history.enlarge_unit(own.exponent);
             let (values, argument) = (&mut own.values, matrices::ARGUMENT);
             merge(ctx, job, Distances { given: None, values, argument })
         }
@@ -288,12 +294,8 @@ fn small_prim<T: Real>(ctx: Context<'_>, data: &Data<'_>) -> Result<Edges> {
     if let Data::Distances(matrix) = data {
         return span(matrix, 0);
     }
-    let space = data.space(ctx, Arithmetic::for_rows(data.rows()))?;
-    let own = matrices::of_rows::<T>(ctx, &space)?;
-    span(
-        &Matrix::condensed(matrices::ARGUMENT, &own.values, data.rows()),
-        space.exponent() + own.exponent,
-    )
+    let own = matrices::of_data::<T>(ctx, data, Arithmetic::for_rows(data.rows()))?;
+    span(&Matrix::condensed(matrices::ARGUMENT, &own.values, data.rows()), own.exponent)
 }
 
 /// SciPy joins each item to the one that Prim's algorithm reached before it. By that height the

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster import hierarchy
 from scipy.spatial import distance
 
 import fastlinkage as fl
+from tests.routes import taking
 
 METRICS = ("euclidean", "sqeuclidean", "cosine", "correlation")
 N, D = 1030, 40
@@ -115,3 +117,38 @@ def test_the_rows_are_not_copied():
         expected = fl.cdist(A, X, "cosine")
         with fl.limits(max_memory=X.nbytes // 4):
             assert_array_equal(fl.cdist(A, X, "cosine"), expected)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize(("n", "d"), [(2, 32), (7, 33), (61, 257), (150, 770), (20, 5001)])
+def test_few_rows_have_scipys_bits_across_blocks_of_columns(n, d, metric):
+    X = np.random.default_rng(d).normal(size=(n, d)) + 0.5
+    with taking("unfused_sums") as steps:
+        condensed, rectangle = fl.pdist(X, metric, n_threads=3), fl.cdist(X[:5], X[1:], metric)
+        Z = fl.linkage(X.astype(np.float32), "average", metric)
+    assert steps["unfused_sums"] == 3
+    assert_array_equal(condensed, distance.pdist(X, metric))
+    assert_array_equal(rectangle[:1], distance.cdist(X[:1], X[1:], metric))
+    assert_allclose(rectangle, distance.cdist(X[:5], X[1:], metric), atol=1e-15)
+    assert_array_equal(Z, hierarchy.linkage(X.astype(np.float32), "average", metric))
+
+
+@pytest.mark.parametrize("metric", ["cosine", "correlation"])
+@pytest.mark.parametrize("is_common", [False, True])
+def test_small_angles_between_few_rows_keep_their_digits(metric, is_common):
+    X = noise(300)[400:600]
+    X[1], X[2] = X[0], X[0] + 1e-3 * X[3]
+    if is_common:
+        X = X[0] + 1e-3 * X
+    with taking(without=["unfused_sums"]) if is_common else taking("unfused_sums"):
+        found = fl.squareform(fl.pdist(X, metric))[:3]
+    assert found[0, 1] == 0
+    assert_allclose(found[:, 3:], plain(X[:3], X[3:], metric), rtol=1e-11)
+    assert found[0, 2] == pytest.approx(plain(X[:1], X[2:3], metric)[0, 0], rel=1e-8, abs=0)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 1.7e9), (1e160, 0), (1e-170, 0)])
+def test_units_of_few_rows_change_only_what_they_must(scale, offset):
+    X = noise(300)[:40] * scale + offset
+    expected = distance.pdist((X - offset) / scale)
+    assert_allclose(fl.pdist(X) / scale, expected, rtol=1e-13)

@@ -10,8 +10,6 @@ use crate::runtime::{Context, Real, Result, Simd, dispatch, filled};
 
 /// Up to this many rows, the one pass is faster than products.
 pub const FEW_ROWS: usize = 8;
-/// How many values ahead the many are requested.
-const AHEAD_VALUES: usize = 1024;
 
 /// Fills `out` with a row for each row of `a`. Returns false, with `out` in any state, if some
 /// value is not finite or of extreme size.
@@ -77,10 +75,6 @@ fn measure<S: Simd>(
     row: &mut [f64],
     keys: &mut [f64],
 ) -> bool {
-    let ahead = place + AHEAD_VALUES / many.width;
-    if ahead > place && ahead < many.len {
-        many.prefetch(ahead, 0..many.width);
-    }
     let mut is_sound = many.read(simd, place, row).is_some();
     for r in 0..rows.len() / many.width {
         let other = &rows[r * many.width..][..many.width];

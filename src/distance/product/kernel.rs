@@ -4,7 +4,7 @@
 //! falls in a tile, or on which of the two is the row.
 
 use crate::distance::transpose::transpose;
-use crate::runtime::{Buffer, Lanes, Real, Result, Simd, dispatch, prefetch_near};
+use crate::runtime::{Buffer, Lanes, Real, Result, Simd, dispatch, prefetch, prefetch_near};
 
 /// Rows that share each load of the points. With two vectors of points they fill 15 of 16
 /// registers, and with four, 29 of 32.
@@ -13,6 +13,21 @@ const CACHE_LINE: usize = 64;
 /// How many columns ahead the points are requested.
 const AHEAD: usize = 16;
 const UNROLLED: usize = 4;
+
+/// SciPy's sums, which round after every operation.
+#[derive(Clone, Copy)]
+pub enum Unfused {
+    Squares,
+    /// Both leave out a last column that has no partner.
+    EvenProducts,
+    OddProducts,
+}
+
+/// What a column adds to a sum: a fused product, or a term of [`Unfused`].
+const FUSED: u8 = 0;
+const SQUARES: u8 = 1;
+const EVEN: u8 = 2;
+const ODD: u8 = 3;
 
 /// Points in strips that are one cache line wide. A strip has a line for each column.
 pub struct Strips<T> {
@@ -53,40 +68,75 @@ impl<T: Real> Strips<T> {
     /// it there. The places for the rest of the last strip may be written too.
     #[inline(never)] // so that the bindings link to this copy, and do not compile their own
     pub fn multiply<U: Real>(&self, rows: [&[T]; BAND], out: &mut [U], stride: usize, adds: bool) {
-        let mut rows = rows;
-        for row in &mut rows {
-            *row = &row[..self.columns];
+        let mut band = Band::new(rows, self, out, stride, adds);
+        dispatch!(simd => band.fill::<_, FUSED>(simd));
+    }
+}
+
+impl Strips<f64> {
+    /// As [`Self::multiply`] with other terms. With `continues`, each sum starts from what is there.
+    #[inline(never)]
+    pub fn sum_unfused(
+        &self,
+        terms: Unfused,
+        rows: [&[f64]; BAND],
+        out: &mut [f64],
+        stride: usize,
+        continues: bool,
+    ) {
+        let mut band = Band::new(rows, self, out, stride, continues);
+        match terms {
+            Unfused::Squares => dispatch!(simd => band.fill::<_, SQUARES>(simd)),
+            Unfused::EvenProducts => dispatch!(simd => band.fill::<_, EVEN>(simd)),
+            Unfused::OddProducts => dispatch!(simd => band.fill::<_, ODD>(simd)),
         }
-        let mut band = Band { rows, strips: self, out, stride, adds };
-        dispatch!(simd => band.fill(simd));
     }
 }
 
 struct Band<'a, T, U> {
     rows: [&'a [T]; BAND],
+    /// What follows the last row. It is requested along the way, as it is often the next band.
+    following: &'a [T],
     strips: &'a Strips<T>,
     out: &'a mut [U],
     stride: usize,
     adds: bool,
 }
 
-impl<T: Real, U: Real> Band<'_, T, U> {
+impl<'a, T: Real, U: Real> Band<'a, T, U> {
     #[inline(always)]
-    fn fill<S: Simd>(&mut self, simd: S) {
+    fn new(
+        mut rows: [&'a [T]; BAND],
+        strips: &'a Strips<T>,
+        out: &'a mut [U],
+        stride: usize,
+        adds: bool,
+    ) -> Self {
+        let following = &rows[BAND - 1][strips.columns..];
+        let following = &following[..following.len().min(BAND * strips.columns)];
+        for row in &mut rows {
+            *row = &row[..strips.columns];
+        }
+        Self { rows, following, strips, out, stride, adds }
+    }
+
+    #[inline(always)]
+    fn fill<S: Simd, const TERM: u8>(&mut self, simd: S) {
         let lanes = Lanes::<S, T>::COUNT;
         let mut first = 0;
         while first < self.strips.len {
             first += match (self.strips.len - first).div_ceil(lanes) {
-                4.. if S::REGISTER_COUNT >= 32 => self.tile::<S, 4>(simd, first),
-                2.. => self.tile::<S, 2>(simd, first),
-                _ => self.tile::<S, 1>(simd, first),
+                4.. if S::REGISTER_COUNT >= 32 => self.tile::<S, 4, TERM>(simd, first),
+                2.. => self.tile::<S, 2, TERM>(simd, first),
+                _ => self.tile::<S, 1, TERM>(simd, first),
             };
         }
     }
 
     /// The band against `V` vectors of points from `first`. Returns how many points those hold.
+    #[allow(clippy::erasing_op, clippy::identity_op)] // in the stores that are written out
     #[inline(always)]
-    fn tile<S: Simd, const V: usize>(&mut self, simd: S, first: usize) -> usize {
+    fn tile<S: Simd, const V: usize, const TERM: u8>(&mut self, simd: S, first: usize) -> usize {
         let (lanes, width, columns) =
             (Lanes::<S, T>::COUNT, Strips::<T>::WIDTH, self.strips.columns);
         let values = &self.strips.values[..];
@@ -100,7 +150,16 @@ impl<T: Real, U: Real> Band<'_, T, U> {
         assert!(lane + (V * lanes).min(width) <= width);
         let zero = Lanes::splat(simd, T::ZERO);
         let mut sums = [[zero; V]; BAND];
-        let rows = self.rows;
+        let (rows, stride, adds) = (self.rows, self.stride, self.adds);
+        let out = &mut self.out[first..][..(BAND - 1) * stride + V * lanes];
+        if TERM != FUSED && adds {
+            for r in 0..BAND {
+                for v in 0..V {
+                    sums[r][v] =
+                        Lanes::load(simd, bytemuck::cast_slice(&out[r * stride + v * lanes..]));
+                }
+            }
+        }
         macro_rules! add_column {
             ($column:expr) => {{
                 let mut points = [zero; V];
@@ -115,33 +174,50 @@ impl<T: Real, U: Real> Band<'_, T, U> {
                     }
                 }
                 for r in 0..BAND {
-                    // SAFETY: `multiply` cut every row to the columns.
+                    // SAFETY: `new` cut every row to the columns.
                     let x = Lanes::splat(simd, unsafe { *rows[r].get_unchecked($column) });
                     for v in 0..V {
-                        sums[r][v] = x.mul_add(points[v], sums[r][v]);
+                        sums[r][v] = match TERM {
+                            FUSED => x.mul_add(points[v], sums[r][v]),
+                            SQUARES => sums[r][v] + (x - points[v]) * (x - points[v]),
+                            _ => sums[r][v] + x * points[v],
+                        };
                     }
                 }
             }};
         }
-        for group in 0..columns / UNROLLED {
-            add_column!(group * UNROLLED);
-            add_column!(group * UNROLLED + 1);
-            add_column!(group * UNROLLED + 2);
-            add_column!(group * UNROLLED + 3);
-        }
-        for column in columns / UNROLLED * UNROLLED..columns {
-            add_column!(column);
-        }
-        let (stride, adds) = (self.stride, self.adds);
-        let out = &mut self.out[first..][..(BAND - 1) * stride + V * lanes];
-        for r in 0..BAND {
-            for v in 0..V {
-                let at = r * stride + v * lanes;
-                // SAFETY: `out` was cut to end with the last vector of the last row.
-                let out = unsafe { out.get_unchecked_mut(at..at + lanes) };
-                store(simd, sums[r][v], adds, out);
+        if TERM == EVEN || TERM == ODD {
+            for pair in 0..columns / 2 {
+                add_column!(2 * pair + usize::from(TERM == ODD));
+            }
+        } else {
+            let groups = if TERM == FUSED { columns / UNROLLED } else { 0 };
+            let (following, asked) = (self.following, first / (V * lanes) * groups);
+            for group in 0..groups {
+                prefetch(following, ((asked + group) * width).min(following.len()));
+                add_column!(group * UNROLLED);
+                add_column!(group * UNROLLED + 1);
+                add_column!(group * UNROLLED + 2);
+                add_column!(group * UNROLLED + 3);
+            }
+            for column in groups * UNROLLED..columns {
+                add_column!(column);
             }
         }
+        // Written out, because a loop that stayed a loop would keep the sums in memory throughout.
+        macro_rules! store_rows {
+            ($($r:literal)*) => {$( store_rows!($r: 0 1 2 3); )*};
+            ($r:literal: $($v:literal)*) => {$(
+                if $v < V {
+                    let at = $r * stride + $v * lanes;
+                    // SAFETY: `out` was cut to end with the last vector of the last row.
+                    let out = unsafe { out.get_unchecked_mut(at..at + lanes) };
+                    store(simd, sums[$r][$v % V], adds && TERM == FUSED, out);
+                }
+            )*};
+        }
+        const { assert!(BAND == 6 && V <= 4) };
+        store_rows!(0 1 2 3 4 5);
         V * lanes
     }
 }

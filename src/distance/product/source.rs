@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use crate::distance::{Floats, Table};
-use crate::runtime::{Lanes, Real, Simd, for_vectors, prefetch};
+use crate::distance::{Floats, NarrowRows, Point, Table};
+use crate::runtime::{Lanes, Real, Simd, dispatch, for_vectors, prefetch};
 
 /// Values that are summed in one go. Sums of such sums keep the rounding error small.
 pub const SUMMED: usize = 256;
@@ -34,7 +34,7 @@ impl Scaling {
 
     /// Writes the scaled values, less those of the `origin`.
     #[inline(always)]
-    pub fn read<T: Real>(self, values: Floats<'_>, origin: &[f64], out: &mut [T]) {
+    fn read<T: Real>(self, values: Floats<'_>, origin: &[f64], out: &mut [T]) {
         #[inline(always)]
         fn convert<V: Real, T: Real>(
             scaling: Scaling,
@@ -61,10 +61,16 @@ impl Scaling {
     }
 }
 
+#[derive(Clone, Copy)]
+enum Rows<'a> {
+    Tables([Table<'a>; 2]),
+    Narrow(&'a NarrowRows<'a>),
+}
+
 /// The rows of one or two tables of equal width, one table after the other, or in a given order.
 #[derive(Clone, Copy)]
 pub struct Source<'a> {
-    tables: [Table<'a>; 2],
+    rows: Rows<'a>,
     order: Option<&'a [u32]>,
     pub normalization: Normalization,
     pub len: usize,
@@ -78,18 +84,75 @@ impl<'a> Source<'a> {
         normalization: Normalization,
     ) -> Self {
         let len = order.map_or_else(|| tables.iter().map(|table| table.rows).sum(), <[u32]>::len);
-        let (tables, width) = ([tables[0], tables[tables.len() - 1]], tables[0].columns);
-        Self { tables, order, normalization, len, width }
+        let rows = Rows::Tables([tables[0], tables[tables.len() - 1]]);
+        Self { rows, order, normalization, len, width: tables[0].columns }
+    }
+
+    /// The points that these rows stand for, with the bits of their stored copy.
+    pub fn of_narrow(rows: &'a NarrowRows<'a>, order: Option<&'a [u32]>) -> Self {
+        let (len, width) = (order.map_or(rows.count(), <[u32]>::len), rows.width());
+        Self { rows: Rows::Narrow(rows), order, normalization: Normalization::None, len, width }
     }
 
     #[inline(always)]
+    fn row_at(&self, place: usize) -> usize {
+        self.order.map_or(place, |order| order[place] as usize)
+    }
+
+    /// The values as they lie in the caller's table.
+    #[inline(always)]
     pub fn values(&self, place: usize, columns: Range<usize>) -> Floats<'a> {
-        let row = self.order.map_or(place, |order| order[place] as usize);
-        let (table, row) = match row.checked_sub(self.tables[0].rows) {
-            None => (&self.tables[0], row),
-            Some(row) => (&self.tables[1], row),
+        let row = self.row_at(place);
+        let (table, row) = match &self.rows {
+            Rows::Narrow(rows) => return Floats::F32(&rows.values_of(row)[columns]),
+            Rows::Tables([first, _]) if row < first.rows => (first, row),
+            Rows::Tables([first, second]) => (second, row - first.rows),
         };
         table.values.slice(row * self.width + columns.start..row * self.width + columns.end)
+    }
+
+    /// Writes some columns of a row, scaled, less those of the `origin`.
+    #[inline(always)]
+    pub fn write<T: Real>(
+        &self,
+        place: usize,
+        columns: Range<usize>,
+        scaling: Scaling,
+        origin: &[f64],
+        out: &mut [T],
+    ) {
+        let Rows::Narrow(rows) = self.rows else {
+            return scaling.read(self.values(place, columns), origin, out);
+        };
+        let len = columns.len();
+        let (origin, out) = (&origin[..len], &mut out[..len]);
+        match rows.point(self.row_at(place)) {
+            Point::Shifted { values, origin: shifts } => {
+                let (values, shifts) =
+                    (&values[columns.start..][..len], &shifts[columns.start..][..len]);
+                for k in 0..len {
+                    out[k] = T::from_f64(f64::from(values[k]) - shifts[k] - origin[k]);
+                }
+            }
+            Point::Normalized { values, mean, length } => {
+                let values = &values[columns.start..][..len];
+                for k in 0..len {
+                    out[k] = T::from_f64((f64::from(values[k]) - mean) / length - origin[k]);
+                }
+            }
+            Point::Stored(_) => unreachable!("narrow rows are computed as they are read"),
+        }
+    }
+
+    /// Writes a whole row, before any normalisation.
+    #[inline(never)]
+    pub fn read_plain(&self, place: usize, row: &mut [f64]) {
+        match self.rows {
+            Rows::Narrow(rows) => rows.point(self.row_at(place)).write_to(row),
+            Rows::Tables(_) => {
+                dispatch!(_simd => self.values(place, 0..self.width).map_into(row, |x| x));
+            }
+        }
     }
 
     /// Asks for values that will soon be read.
@@ -108,7 +171,7 @@ impl<'a> Source<'a> {
     /// extreme size, not finite, zero or nearly constant, where the normalisation asks about that.
     #[inline(always)]
     pub fn read<S: Simd>(&self, simd: S, place: usize, row: &mut [f64]) -> Option<Scaling> {
-        self.values(place, 0..self.width).map_into(row, |x| x);
+        self.read_plain(place, row);
         if self.normalization == Normalization::None {
             return Some(Scaling::NONE);
         }

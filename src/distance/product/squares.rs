@@ -11,14 +11,13 @@
 //! belongs to a *close* pair, which is measured again by differences. Rows of small integers have
 //! exact products even in float32, which runs at twice the rate, and no pair of them is close.
 //!
-//! Blocks of rows are converted as they are needed, so no copy of the table is made, and the value
-//! of a pair depends on nothing but its two rows and the origin.
+//! The value of a pair depends on nothing but its two rows and the origin.
 
 use std::ops::Range;
 
-use super::kernel::{BAND, Strips};
+use super::blocks::{Block, Blocks, Consume, Pairs, Summation};
 use super::source::{SUMMED, Scaling, Source, is_ordinary, squared_gap, squared_length};
-use crate::runtime::{Buffer, Context, Lanes, Real, Result, Simd, dispatch, filled, for_vectors};
+use crate::runtime::{Context, Lanes, Real, Result, Simd, dispatch, filled, for_vectors};
 
 /// The relative error allowed in a squared distance in float64.
 const TOLERANCE: f64 = 1e-12;
@@ -32,19 +31,9 @@ const SAMPLED_PAIRS: usize = 256;
 const MOST_CLOSE: usize = 12;
 /// `SUMMED` products of integers up to this size add up to at most 2²⁴, which float32 holds.
 const LARGEST_SMALL_INTEGER: f64 = 256.0;
-/// The packed points of a block, which must stay in the second-level cache.
-const PACKED_BYTES: usize = 256 << 10;
-const MOST_PACKED_POINTS: usize = 512;
-/// Rows that share one packing of the points, which then costs some 3% of the products.
-pub const SHARING_ROWS: usize = 64 * BAND;
-
-/// Receives the keys from the row at a place to the points from another place on.
-pub type Consume<'a, T> = &'a mut dyn FnMut(usize, usize, &mut [T]);
 
 pub struct Squares<'a, T> {
-    source: Source<'a>,
-    origin: Vec<f64>,
-    scalings: Vec<Scaling>,
+    blocks: Blocks<'a>,
     /// The squared length of each row from the origin, and then a vector of padding.
     norms: Vec<T>,
     /// A pair is close if its value is below this share of its two norms.
@@ -67,7 +56,7 @@ impl<'a, T: Real> Squares<'a, T> {
     /// There is none if the values are not finite or of extreme size, or if many pairs are close.
     /// `is_for_roots` says that only the roots of the values count, which have half their error.
     pub fn new(ctx: Context<'_>, source: Source<'a>, is_for_roots: bool) -> Result<Option<Self>> {
-        let (blocks, columns) = blocks_of(source.width);
+        let (blocks, columns) = Blocks::shape(source.width);
         let steps = columns + columns.min(SUMMED / 4) + 2 * blocks + 14;
         let closeness = match T::BITS {
             64 => {
@@ -78,8 +67,8 @@ impl<'a, T: Real> Squares<'a, T> {
         let Some(origin) = dispatch!(simd => median_row(simd, &source))? else { return Ok(None) };
         let (scalings, norms) =
             (filled(source.len, Scaling::NONE)?, filled(source.len + 16, T::ZERO)?);
-        let mut squares =
-            Self { source, origin, scalings, norms, closeness, has_small_integers: false };
+        let blocks = Blocks { source, scalings, origin };
+        let mut squares = Self { blocks, norms, closeness, has_small_integers: false };
         let Some(survey) = squares.survey(ctx)? else { return Ok(None) };
         let in_range = match T::BITS {
             64 => is_ordinary(survey.largest_norm),
@@ -98,7 +87,7 @@ impl<'a, T: Real> Squares<'a, T> {
 
     /// Fills in the scalings and the norms.
     fn survey(&mut self, ctx: Context<'_>) -> Result<Option<Survey>> {
-        let Self { source, origin, scalings, norms, .. } = self;
+        let Self { blocks: Blocks { source, origin, scalings }, norms, .. } = self;
         let step = (1usize << 16).div_ceil(source.width);
         let mut surveys = vec![None; source.len.div_ceil(step)];
         let parts =
@@ -121,11 +110,10 @@ impl<'a, T: Real> Squares<'a, T> {
 
     /// The close pairs in a fixed sample.
     fn count_close(&self, ctx: Context<'_>) -> Result<usize> {
-        let (len, mut close) = (self.source.len as u64, 0);
-        for draw in 1..=SAMPLED_PAIRS as u64 {
+        let mut close = 0;
+        for draw in 0..SAMPLED_PAIRS {
             ctx.check()?;
-            let [a, b] = [0x9e37_79b9_7f4a_7c15, 0xc13f_a9a9_02a6_328f]
-                .map(|step: u64| (((draw.wrapping_mul(step) >> 32) * len) >> 32) as usize);
+            let [a, b] = self.blocks.sampled_pair(draw);
             let limit = self.closeness * (self.norms[a] + self.norms[b]).to_f64();
             close += usize::from(a != b && self.by_differences(a, b) < limit);
         }
@@ -134,117 +122,23 @@ impl<'a, T: Real> Squares<'a, T> {
 
     #[inline(never)]
     fn by_differences(&self, a: usize, b: usize) -> f64 {
-        let (width, mut sum) = (self.source.width, 0.0);
+        let (width, mut sum) = (self.blocks.source.width, 0.0);
         let mut rows = [[0.0; SUMMED]; 2];
         dispatch!(simd => for block in 0..width.div_ceil(SUMMED) {
             let columns = block * SUMMED..width.min((block + 1) * SUMMED);
-            for side in 0..2 {
-                let values = self.source.values([a, b][side], columns.clone());
-                self.scalings[[a, b][side]].read(values, &[0.0; SUMMED], &mut rows[side]);
-            }
+            self.blocks.read_pair([a, b], columns.clone(), &mut rows);
             sum += squared_gap(simd, &rows[0][..columns.len()], &rows[1][..columns.len()]);
         });
         sum
     }
 
-    /// Streams the squared distances from `rows` to `points` through the cache. Each row gets its
-    /// points in order, and each run of points comes to the rows in order. With `is_triangle`, a
-    /// row may be spared a run that ends at or before its own place.
-    pub fn sweep(
-        &self,
-        ctx: Context<'_>,
-        rows: Range<usize>,
-        points: Range<usize>,
-        is_triangle: bool,
-        consume: Consume<'_, T>,
-    ) -> Result<()> {
+    /// Streams the squared distances through the cache.
+    pub fn sweep(&self, ctx: Context<'_>, pairs: Pairs, consume: Consume<'_, T>) -> Result<()> {
         if self.has_small_integers {
-            self.sweep_as::<f32>(ctx, rows, points, is_triangle, consume)
+            self.blocks.sweep::<f32, T>(ctx, pairs, self, consume)
         } else {
-            self.sweep_as::<T>(ctx, rows, points, is_triangle, consume)
+            self.blocks.sweep::<T, T>(ctx, pairs, self, consume)
         }
-    }
-
-    /// The products are taken in `P`, a block of columns at a time, and added up in `T`.
-    fn sweep_as<P: Real>(
-        &self,
-        ctx: Context<'_>,
-        rows: Range<usize>,
-        points: Range<usize>,
-        is_triangle: bool,
-        consume: Consume<'_, T>,
-    ) -> Result<()> {
-        let (width, (blocks, depth)) = (self.source.width, blocks_of(self.source.width));
-        let step = (PACKED_BYTES / size_of::<P>() / depth).min(MOST_PACKED_POINTS) / 64 * 64;
-        let stride = step.min(points.len().next_multiple_of(16));
-        let mut strips = Strips::<P>::zeroed(stride, depth)?;
-        let mut converted = Buffer::<P>::zeroed(Strips::<P>::WIDTH * depth)?;
-        let kept_rows =
-            if blocks == 1 { BAND } else { SHARING_ROWS.min(rows.len().next_multiple_of(BAND)) };
-        let mut sums = Buffer::<T>::zeroed(kept_rows * stride)?;
-        for first in points.clone().step_by(step) {
-            let run = first..points.end.min(first + step);
-            let end = if is_triangle { rows.end.min(run.end - 1) } else { rows.end };
-            for top in (rows.start..end).step_by(SHARING_ROWS) {
-                let bottom = end.min(top + SHARING_ROWS);
-                for block in 0..blocks {
-                    ctx.check()?;
-                    let columns = block * depth..width.min((block + 1) * depth);
-                    self.pack(run.clone(), columns.clone(), &mut converted, &mut strips);
-                    for start in (top..bottom).step_by(BAND) {
-                        let band = start..bottom.min(start + BAND);
-                        self.convert(band.clone(), bottom, columns.clone(), &mut converted);
-                        let lines = std::array::from_fn(|r| &converted[r * columns.len()..]);
-                        let sums = &mut sums[(start - top) % kept_rows * stride..];
-                        strips.multiply(lines, sums, stride, block > 0);
-                        for (place, keys) in
-                            band.zip(sums.chunks_mut(stride)).filter(|_| block + 1 == blocks)
-                        {
-                            dispatch!(simd => self.to_squares(simd, place, run.clone(), keys));
-                            consume(place, first, &mut keys[..run.len()]);
-                        }
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn pack<P: Real>(
-        &self,
-        run: Range<usize>,
-        columns: Range<usize>,
-        converted: &mut [P],
-        strips: &mut Strips<P>,
-    ) {
-        strips.reshape(run.len(), columns.len());
-        for (strip, start) in run.clone().step_by(Strips::<P>::WIDTH).enumerate() {
-            let places = start..run.end.min(start + Strips::<P>::WIDTH);
-            self.convert(places.clone(), run.end, columns.clone(), converted);
-            let lines: [&[P]; 16] =
-                std::array::from_fn(|r| &converted[r % places.len() * columns.len()..]);
-            strips.set(strip, &lines[..places.len()]);
-        }
-    }
-
-    /// Writes some columns of these rows, one row after another, and asks for as many rows that
-    /// follow, up to `end`.
-    #[inline(never)]
-    fn convert<P: Real>(
-        &self,
-        places: Range<usize>,
-        end: usize,
-        columns: Range<usize>,
-        out: &mut [P],
-    ) {
-        let origin = &self.origin[columns.clone()];
-        dispatch!(_simd => for place in places.clone() {
-            let out = &mut out[(place - places.start) * columns.len()..];
-            if place + places.len() < end {
-                self.source.prefetch(place + places.len(), columns.clone());
-            }
-            self.scalings[place].read(self.source.values(place, columns.clone()), origin, out);
-        });
     }
 
     /// Turns the products of one row, in whole vectors, into squared distances.
@@ -270,7 +164,9 @@ impl<'a, T: Real> Squares<'a, T> {
             let mut close = Lanes::load(simd, &keys[at..]).lt(limits).bits();
             while close != 0 {
                 let at = at + close.trailing_zeros() as usize;
-                if at < run.len() {
+                if run.start + at == place {
+                    keys[at] = T::ZERO;
+                } else if at < run.len() {
                     keys[at] = T::from_f64(self.by_differences(place, run.start + at));
                 }
                 close &= close - 1;
@@ -279,10 +175,15 @@ impl<'a, T: Real> Squares<'a, T> {
     }
 }
 
-/// How many blocks the columns are cut into, and the most columns in one.
-fn blocks_of(width: usize) -> (usize, usize) {
-    let columns = width.div_ceil(width.div_ceil(SUMMED)).next_multiple_of(16).min(width);
-    (width.div_ceil(columns), columns)
+/// The products are taken in `P`, a block of columns at a time, and added up in `T`.
+impl<P: Real, T: Real> Summation<P, T> for Squares<'_, T> {
+    fn add(&self, block: Block<'_, P>, sums: &mut [T], stride: usize) {
+        block.points.multiply(block.rows, sums, stride, block.continues);
+    }
+
+    fn finish(&self, place: usize, run: Range<usize>, sums: &mut [T], _: usize) {
+        dispatch!(simd => self.to_squares(simd, place, run, sums));
+    }
 }
 
 /// Each column's median over a few rows. It is one of the column's values, so that integers stay

@@ -2,12 +2,15 @@
 //!
 //! Ward, centroid and median linkage run `on_centroids`. So do average and weighted linkage under
 //! a squared Euclidean distance, which includes cosine and correlation. Complete linkage under
-//! those and the Euclidean distance runs `on_clouds` in few columns and `on_floors` in many. All
+//! those and the Euclidean distance runs `on_clouds` in few columns and `on_floors` in many.
+//! Average and weighted linkage under the Euclidean distance run `on_means` in many columns. All
 //! others run `on_points`, and end on one of the `matrices`.
 
 mod boxes;
+mod first_lists;
 pub mod matrices;
 pub mod on_centroids;
 pub mod on_clouds;
 pub mod on_floors;
+pub mod on_means;
 pub mod on_points;

@@ -8,7 +8,7 @@
 //! Among many ties, or around a few hubs, floors prove little. The rest is then linkage on the
 //! clusters' exact matrix.
 
-use super::matrices;
+use super::{first_lists, matrices};
 use crate::distance::{Coordinates, pair_count};
 use crate::linkage::algorithms::clusters::Clusters;
 use crate::linkage::algorithms::mutual_pairs::merge_mutual_pairs;
@@ -27,17 +27,15 @@ use crate::mst::{ADVICE, Edge};
 use crate::neighbors::{
     Groups, Index, NONE, Neighbor, Pairs, Ranking, Sites, farthest_floors, nearest_of_all,
 };
-use crate::runtime::{Buffer, Context, Result, filled, with_capacity};
+use crate::runtime::{Buffer, Context, Result, filled};
 
-/// The length of a shortlist among the points, where a longer one costs more than it saves, and
-/// the first and the greatest among the floors.
-const POINT_LIST: usize = 16;
+/// The first and the greatest length of a shortlist among the floors.
 const FLOOR_LIST: usize = 16;
 const LONGEST_LIST: usize = 256;
 
 /// The need of the first pass, with a copy of the rows.
 pub fn bytes(n: usize, width: usize) -> u64 {
-    (n * (width * size_of::<f64>() + POINT_LIST * size_of::<Neighbor>())) as u64
+    (n * (width * size_of::<f64>() + first_lists::LENGTH * size_of::<Neighbor>())) as u64
         + Index::bytes(n, width)
         + shortlisted::bytes(n, FLOOR_LIST)
         + 3 * Membership::bytes(n)
@@ -81,7 +79,7 @@ pub fn merge_all<'j>(
         held,
     };
     ctx.stage(0.35, n);
-    let stage = route.merge(&job, first_lists(ctx, Sites::of(points))?)?;
+    let stage = route.merge(&job, first_lists::of(ctx, Sites::of(points))?)?;
     if !ctx.fits(held + matrix_bytes::<f64>(n - stage.merges.len())) {
         return Ok(Some(job));
     }
@@ -111,7 +109,7 @@ impl Route<'_> {
         loop {
             let mut listing = stage.membership.listing()?;
             if self.levels.is_empty() {
-                listing = by_size(&listing)?;
+                listing = listing.sorted_by_size(|size| size)?;
             }
             self.record(job, &stage, &listing);
             let count = listing.slots.len();
@@ -222,33 +220,4 @@ impl Route<'_> {
         }
         Ok(lists)
     }
-}
-
-fn first_lists(ctx: Context<'_>, sites: Sites<'_>) -> Result<Vec<Neighbor>> {
-    let (index, k) = (Index::of_all(ctx, sites)?, POINT_LIST);
-    let found = index.nearest_in_order(ctx, sites, k)?;
-    let mut lists = filled(found.len(), Neighbor::UNLIMITED)?;
-    for (&id, found) in index.order().iter().zip(found.chunks(k)) {
-        lists[id as usize * k..][..k].copy_from_slice(found);
-    }
-    Ok(lists)
-}
-
-/// The same clusters, from the smallest to the largest.
-fn by_size(listing: &Listing) -> Result<Listing> {
-    let mut order: Vec<_> = (0..listing.slots.len()).collect();
-    order.sort_by_key(|&cluster| listing.items_of(cluster).len());
-    let (mut starts, mut items) =
-        (with_capacity(order.len() + 1)?, with_capacity(listing.items.len())?);
-    let mut labels = filled(listing.items.len(), 0)?;
-    starts.push(0);
-    for (label, &cluster) in order.iter().enumerate() {
-        for &item in listing.items_of(cluster) {
-            items.push(item);
-            labels[item as usize] = label as u32;
-        }
-        starts.push(items.len() as u32);
-    }
-    let slots = order.into_iter().map(|cluster| listing.slots[cluster]).collect();
-    Ok(Listing { slots, starts, items, labels })
 }

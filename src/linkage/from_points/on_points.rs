@@ -4,7 +4,7 @@
 //! long as it is cheaper than a larger matrix. The rest is linkage on that matrix.
 
 use super::matrices;
-use crate::distance::Space;
+use crate::distance::{Space, Sweeper};
 use crate::linkage::algorithms::clusters::Clusters;
 use crate::linkage::algorithms::mutual_pairs::merge_mutual_pairs;
 use crate::linkage::algorithms::{greedy, merge_down_to};
@@ -36,7 +36,9 @@ pub fn merge_all<T: Real>(
     let has_bounds = PointSource::has_bounds(space, method);
     // Merging the equal rows may have left no need for a round.
     if ctx.fits(need(n)) && !rules::point_rounds_pay(job.algorithm, has_bounds, space.width()) {
-        return matrices::on_matrix_of_distinct::<T>(ctx, job, space, held);
+        ctx.reserve(need(n), ADVICE)?;
+        let matrix = matrices::of_rows::<T>(ctx, &Sweeper::of_space(ctx, space, None, 0)?)?;
+        return matrix.merge_all(ctx, job);
     }
     let fitting =
         ((2 * (ctx.budget() - held) / size_of::<T>() as u64).isqrt() as usize).clamp(1, n);

@@ -6,5 +6,6 @@ pub mod clouds;
 pub mod floors;
 pub mod graph;
 pub mod matrix;
+pub mod point_pairs;
 pub mod points;
 pub mod sparse_centroids;
