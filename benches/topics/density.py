@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import fastlinkage as fl
-from benches.inputs import blobs
+from benches.inputs import blobs, glosses, images
 from benches.rows import MB, Peer, Row, Target
 
 MIN_SAMPLES = 10
@@ -55,7 +55,12 @@ def rows() -> Iterator[Row]:
     def ours(eps: float, metric: str = "euclidean") -> Any:
         return partial(fl.dbscan, eps=eps, min_samples=MIN_SAMPLES, metric=metric)
 
+    # On the real sets, about half of the rows are core points.
     for source, eps, metric, speedup in (
+        (glosses(), 1.0, "euclidean", 6),
+        (glosses(), 0.5, "cosine", 6),
+        (images(), 1150, "euclidean", 6),
+        (images(), 0.06, "cosine", 6),
         (blobs(200_000, 2), 0.1, "euclidean", 15),
         (blobs(30_000, 32), 6, "euclidean", 2),
         (blobs(50_000, 5), 1, "euclidean", None),

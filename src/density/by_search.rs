@@ -4,22 +4,24 @@
 //! A border point narrows its search to its nearest core point.
 
 use super::components::Components;
-use super::{Density, border, rows_in};
-use crate::distance::Space;
+use super::{Density, border};
 use crate::neighbors::NONE;
 use crate::neighbors::search::{STOP, Search, Want};
 use crate::runtime::{Context, Result, filled, with_capacity};
 
-/// Marks the core points, and gives the points of each cluster some number below n.
+/// Marks the core points, and gives the points of each cluster some number below n. The search
+/// is among all the rows.
 pub fn cluster(
     ctx: Context<'_>,
-    space: &Space<'_, f64>,
+    mut search: Search<'_>,
     (reach, density): (f64, Density<'_>),
     sets: &mut [i64],
     is_core: &mut [bool],
 ) -> Result<()> {
-    let n = space.len();
-    let mut search = Search::new(ctx, space, rows_in(0..n)?)?;
+    let n = search.space.len();
+    if density.weights.map_or(n as f64, |weights| weights.iter().sum()) < density.enough() / 2.0 {
+        return Ok(());
+    }
     let mut rows = search.rows()?;
 
     ctx.stage(0.4, n);
@@ -50,7 +52,7 @@ pub fn cluster(
 }
 
 /// For each of `rows`, whether it and its neighbours weigh enough.
-fn find_cores(
+pub fn find_cores(
     ctx: Context<'_>,
     search: &Search<'_>,
     rows: &[u32],
@@ -60,9 +62,6 @@ fn find_cores(
     let weight = |row: u32| density.weights.map_or(1.0, |weights| weights[row as usize]);
     let enough = density.enough();
     let mut dense = filled(rows.len(), false)?;
-    if rows.iter().map(|&row| weight(row)).sum::<f64>() < enough / 2.0 {
-        return Ok(dense);
-    }
     search.in_batches(ctx, rows, &mut dense, &|rows, dense| {
         let mut masses: Vec<_> = rows.iter().map(|&row| weight(row)).collect();
         search.visit(ctx, rows, Want::Any, reach, &mut |q, other, _| {
@@ -79,7 +78,7 @@ fn find_cores(
 ///
 /// In a round, each open point joins a few neighbours from other clusters. One that runs out of
 /// them is closed for good. Any other has merged its cluster, so there are O(log n) rounds.
-fn link(
+pub fn link(
     ctx: Context<'_>,
     search: &mut Search<'_>,
     mut open: Vec<u32>,

@@ -1,11 +1,13 @@
-//! Exact DBSCAN in linear memory: no neighbourhood is ever stored.
+//! Exact DBSCAN in linear memory: no row keeps more than a few of its neighbours.
 //!
-//! A grid serves the Euclidean distance in up to three dimensions, and a neighbour search serves
-//! everything else. Both decide every pair by the same arithmetic, so they give the same labels.
+//! A grid serves the Euclidean distance in up to three dimensions, one pass for short lists serves
+//! it in many, and a neighbour search serves everything else. All decide every pair by the same
+//! arithmetic, so they give the same labels.
 
 mod border;
 mod by_graph;
 mod by_grid;
+mod by_lists;
 mod by_search;
 mod components;
 mod grid;
@@ -27,6 +29,7 @@ const WEIGHT_SLACK: f64 = 1e-12;
 const LIST_BYTES: u64 = 24;
 /// In internal units, squares of lengths below this are subnormal.
 const LEAST_RESOLVED: f64 = 1e-150;
+const ADVICE: &str = "pass fewer rows or columns";
 
 #[derive(Clone, Copy)]
 pub struct Density<'a> {
@@ -57,7 +60,10 @@ pub fn dbscan(
     labels.fill(-1);
     is_core.fill(false);
     if !by_grid::cluster(ctx, &space, (reach, density), labels, is_core)? {
-        by_search::cluster(ctx, &space, (reach, density), labels, is_core)?;
+        let mut search = Search::new(ctx, &space, rows_in(0..n)?)?;
+        if !by_lists::cluster(ctx, &mut search, (reach, density), labels, is_core)? {
+            by_search::cluster(ctx, search, (reach, density), labels, is_core)?;
+        }
     }
     number_clusters(labels, is_core)
 }
@@ -76,9 +82,12 @@ fn number_clusters(labels: &mut [i64], is_core: &[bool]) -> Result<()> {
     Ok(())
 }
 
+fn bytes(n: usize, width: usize) -> u64 {
+    Search::bytes(n, width) + n as u64 * (8 * width as u64 + LIST_BYTES)
+}
+
 fn reserve(ctx: Context<'_>, n: usize, width: usize) -> Result<()> {
-    let need = Search::bytes(n, width) + n as u64 * (8 * width as u64 + LIST_BYTES);
-    ctx.reserve(need, "pass fewer rows or columns")
+    ctx.reserve(bytes(n, width), ADVICE)
 }
 
 /// The greatest key whose distance, rounded as `pdist` rounds it, is at most `eps`.

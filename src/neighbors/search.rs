@@ -108,7 +108,12 @@ impl<'a> Search<'a> {
         index.nearest_in_order_within(ctx, sites(self.space), k, limit).map(Some)
     }
 
-    fn order(&self) -> &[u32] {
+    /// Whether an index of many columns holds the keys of the space.
+    pub fn is_screened(&self) -> bool {
+        matches!(self.structure, Structure::Indexed(_, None)) && !self.is_tree()
+    }
+
+    pub fn order(&self) -> &[u32] {
         match &self.structure {
             Structure::Indexed(index, _) => index.order(),
             Structure::Swept(_, rows, _) => rows,
@@ -211,6 +216,11 @@ impl<'a> Search<'a> {
     }
 }
 
+/// The squared distance in SciPy's order of operations, which decides a pair near the limit.
+pub fn key_as_scipy(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + (a - b) * (a - b))
+}
+
 fn is_indexed(space: &Space<'_, f64>) -> bool {
     let is_bounded = space.euclidean_floor().is_some() && Index::is_tree_for(space.width());
     space.len() > SCIPY_ROWS && (space.is_euclidean() || is_bounded)
@@ -255,10 +265,7 @@ impl Batch<'_, '_> {
             } else if want == Want::Nearest
                 || (want != Want::Closest && key >= *limit * (1.0 - MARGIN))
             {
-                key = point
-                    .iter()
-                    .zip(sites.point(row))
-                    .fold(0.0, |sum, (a, b)| sum + (a - b) * (a - b));
+                key = key_as_scipy(point, sites.point(row));
             }
             if key <= *limit {
                 *limit = (self.visit)(q, row, key);
