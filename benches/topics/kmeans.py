@@ -1,7 +1,7 @@
 """k-means against scikit-learn and faiss: the iterations alone, and the default call."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,9 @@ ITERATIONS = 30
 PREDICTIONS = 1000
 
 
-def _ours(X: np.ndarray, k: int) -> Any:
-    return fl.kmeans(X, k, init=X[:k], max_iter=ITERATIONS, tol=0)
+@cache
+def _ours(k: int) -> Callable[[np.ndarray], fl.KMeansResult]:
+    return lambda X: fl.kmeans(X, k, init=X[:k], max_iter=ITERATIONS, tol=0)
 
 
 def _scikit_learn(X: np.ndarray, k: int) -> np.ndarray:
@@ -86,10 +87,9 @@ def _real_rows(source: Input) -> Iterator[Row]:
             _as_low,
             Target(speedup=1.5),
         )
-    against_faiss = Input(f"faiss-{source.name}", source.make)
     for k in (100, 1000):
         yield _iterations(source, k, Peer("scikit-learn", _scikit_learn, "sklearn.cluster"), 2.5)
-        yield _iterations(against_faiss, k, Peer("faiss", _faiss, "faiss"), 2)
+        yield _iterations(source, k, Peer("faiss", _faiss, "faiss"), 2)
     yield Row(
         f"kmeans/predict-one-row/{source.name}",
         Input(f"fitted-{source.name}", partial(_fitted, source)),
@@ -102,9 +102,9 @@ def _real_rows(source: Input) -> Iterator[Row]:
 
 def _iterations(source: Input, k: int, peer: Peer, speedup: float) -> Row:
     return Row(
-        f"kmeans/iterations/{source.name}-k{k}",
+        f"kmeans/{'faiss' if peer.call is _faiss else 'iterations'}/{source.name}-k{k}",
         source,
-        partial(_ours, k=k),
+        _ours(k),
         Peer(peer.name, partial(peer.call, k=k), peer.module),
         _same_inertia,
         Target(speedup=speedup),

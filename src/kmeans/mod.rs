@@ -1,15 +1,18 @@
 //! k-means, spherical k-means and k-medians.
 //!
 //! [`fit`] takes a table in any units, and [`predict`] labels more rows. An iteration costs at most
-//! O(nkd), and the memory is O(n + kd). Wide rows also keep nk bounds, if the budget allows.
+//! O(nkd), and the memory is O(n + kd). Wide rows also keep nk bounds and a copy in 16 bits, if
+//! the budget allows.
 
 mod assign;
 mod audit;
 mod breathe;
 mod cluster;
 mod elkan;
+mod few_rows;
 mod lloyd;
 mod points;
+mod rounded;
 mod scan;
 mod screen;
 mod seed;
@@ -20,8 +23,10 @@ use crate::distance::{Floats, PANEL, Table};
 use crate::runtime::{Context, Error, Random, Real, Result, binary_exponent, times_power_of_two};
 use audit::is_lower;
 use elkan::{Elkan, Pruning};
+pub use few_rows::predict_few;
 use lloyd::Lloyd;
 use points::{Points, is_wide};
+use rounded::Rounding;
 use seed::Seeder;
 pub use tally::{Tally, tally};
 use units::Units;
@@ -188,6 +193,8 @@ fn fit_as<T: Real>(
     } else {
         Pruning::Lean
     };
+    let rounds = settings.prunes && widest.is_some();
+    let keeps_rounded = rounds && afford(Rounding::bytes(n, d));
     let overlaps = n * d <= MOST_VALUES_PER_THREAD
         && afford((n_runs.clamp(1, RUNS_AT_ONCE) as u64 - 1) * per_run);
     ctx.reserve(need, ADVICE)?;
@@ -202,7 +209,9 @@ fn fit_as<T: Real>(
     let n_counted = whole.map_or(n as f64, |weights| weights.iter().sum());
     let weights = weights.map(scaled);
     let (values, weights) = (copy.as_deref().unwrap_or(values), weights.as_deref());
-    let points = Points { values, n, d, weights, objective, reach: units.reach() };
+    let points = Points { values, n, d, weights, objective, reach: units.reach(), rounding: None };
+    let rounding = rounds.then(|| Rounding::new(ctx, points, keeps_rounded)).transpose()?;
+    let points = Points { rounding: rounding.as_ref(), ..points };
     let tolerance =
         if settings.tol > 0.0 { settings.tol * points.mean_variance(ctx)? } else { 0.0 };
     let seeder = Seeder::new(ctx, points, packs)?;
@@ -335,10 +344,14 @@ fn predict_as<T: Real>(
     ctx.reserve(need, "pass fewer rows at a time")?;
     let copy = units.copy::<T>(ctx, table)?;
     let values = copy.as_deref().unwrap_or(values);
-    let points = Points { values, n, d, weights: None, objective, reach: units.reach() };
+    let points =
+        Points { values, n, d, weights: None, objective, reach: units.reach(), rounding: None };
     ctx.stage(1.0, n);
     if is_wide(objective, d, centers.rows) {
         let pruning = if n < LEAST_PRUNED_ROWS { Pruning::None } else { Pruning::Lean };
+        let rounding =
+            (pruning == Pruning::Lean).then(|| Rounding::new(ctx, points, false)).transpose()?;
+        let points = Points { rounding: rounding.as_ref(), ..points };
         return Ok(Elkan::new(ctx, points, &units.enter(centers), pruning)?.labels());
     }
     let found = assign::assign_all(ctx, points, &units.enter(centers), n >= LEAST_PRUNED_ROWS)?;

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::Objective;
+use super::rounded::Rounding;
 use crate::distance::{PANEL, Panels, absolute_distances, squared_distances};
 use crate::runtime::{Context, Real, Result, dispatch, prefetch, times_power_of_two};
 
@@ -35,6 +36,8 @@ pub struct Points<'a, T> {
     pub objective: Objective,
     /// No coordinate is larger than this.
     pub reach: f64,
+    /// For wide rows, unless every distance is to be measured.
+    pub rounding: Option<&'a Rounding>,
 }
 
 impl<'a, T: Real> Points<'a, T> {

@@ -134,15 +134,18 @@ impl AlongRows {
     ) -> Result<()> {
         let (ctx, len, block) = (block.ctx, block.rows.len(), &*block.scratch);
         let (d, stride) = (self.columns, Self::stride(self.columns));
-        let (mut members, mut ends) = (Vec::new(), Vec::new());
+        let (mut members, mut ends) = (vec![(0, 0.0); shares.len() * CACHED_ROWS], Vec::new());
         for top in (0..len).step_by(CACHED_ROWS) {
             ctx.check()?;
-            members.clear();
             ends.clear();
+            let mut count = 0;
             for shares in shares {
-                let rows = (top..len.min(top + CACHED_ROWS)).filter(|&row| shares[row] > 0.0);
-                members.extend(rows.map(|row| (row * stride, shares[row])));
-                ends.push(members.len());
+                // Without a branch, which would often be mispredicted.
+                for row in top..len.min(top + CACHED_ROWS) {
+                    members[count] = (row * stride, shares[row]);
+                    count += usize::from(shares[row] > 0.0);
+                }
+                ends.push(count);
             }
             dispatch!(simd => {
                 let step = 4 * Lanes::splat(simd, 0f64).as_slice().len();

@@ -225,14 +225,22 @@ impl Model for Gaussians<'_> {
                 lines.iter_mut().zip(row).for_each(|(line, &x)| line[i] = x.into());
             }
         }
+        #[inline(always)]
+        fn enter<T: Copy + Into<f64>>(row: &[T], origin: &[f64], scale: &[f64], out: &mut [f64]) {
+            let (row, origin, scale) =
+                (&row[..out.len()], &origin[..out.len()], &scale[..out.len()]);
+            for j in 0..out.len() {
+                out[j] = ((row[j].into() - origin[j]) * scale[j]).clamp(-FARTHEST, FARTHEST);
+            }
+        }
         let d = self.table.columns;
         if self.along_rows.is_some() {
             let (origin, scale) = (&self.units.origin[..d], &self.units.scale[..d]);
             return dispatch!(_simd => for row in rows.clone() {
                 let out = &mut scratch[(row - rows.start) * AlongRows::stride(d)..][..d];
-                self.table.read_row(row, out);
-                for j in 0..d {
-                    out[j] = ((out[j] - origin[j]) * scale[j]).clamp(-FARTHEST, FARTHEST);
+                match self.table.values.slice(row * d..(row + 1) * d) {
+                    Floats::F32(values) => enter(values, origin, scale, out),
+                    Floats::F64(values) => enter(values, origin, scale, out),
                 }
             });
         }

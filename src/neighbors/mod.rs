@@ -15,6 +15,6 @@ mod tournament;
 
 pub use all_pairs::{Pairs, Ranking, nearest_of_all};
 pub use index::Index;
-pub use screen::{Groups, Tolerance, farthest_floors};
+pub use screen::{GROUP, Groups, Layout, PANEL_SITES, Rounder, Tolerance, farthest_floors};
 pub use shortlist::{NONE, Neighbor, bound, insert, sink};
 pub use sites::{Query, Sites, Unmoved};

@@ -1,5 +1,7 @@
 """From 64 columns, k-means keeps a bound for each row and centre. No result may show it."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -82,3 +84,23 @@ def test_a_far_or_repeated_start_is_refilled_as_without_bounds():
     result = fl.kmeans(X, 20, init=start, tol=0)
     assert_same(result, fl.kmeans(X, 20, init=start, tol=0, algorithm="lloyd"))
     assert np.bincount(result.labels, minlength=20).all()
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+@pytest.mark.parametrize("shape", [overlapping, shapes.blobs, shapes.outliers, binary])
+def test_rounded_rows_change_no_label(shape, dtype):
+    X = shape(700, 65).astype(dtype)
+    options = {"init": "k-means++", "max_iter": 5, "random_state": 2}
+    with warnings.catch_warnings(action="ignore"), taking("rounded_rows") as steps:
+        result = fl.kmeans(X, 60, **options)
+        assert_same(result, fl.kmeans(X, 60, algorithm="lloyd", **options))
+    assert steps["rounded_rows"] == 1
+
+
+@pytest.mark.parametrize("scale", [1, 2.0**-80, 2.0**80])
+def test_one_row_is_predicted_as_among_many(scale):
+    X = (binary(200, 64) * scale).astype(np.float32)
+    result = fl.kmeans(X, 12, init=np.unique(X, axis=0)[:12], tol=0)
+    assert_array_equal([result.predict(row)[0] for row in X[:, None]], result.labels)
+    with pytest.raises(ValueError, match="row 0, column 0"):
+        result.predict(np.full((1, 64), np.nan, np.float32))

@@ -75,7 +75,18 @@ fn kmeans_predict<'py>(
     Ok(widen(call.py(), labels))
 }
 
+#[pyfunction]
+fn kmeans_predict_few<'py>(
+    py: Python<'py>,
+    x: FloatArray<'_>,
+    centers: FloatArray<'_>,
+) -> PyResult<Option<Labels<'py>>> {
+    let labels = kmeans::predict_few(x.table("X")?, centers.table("centers")?);
+    Ok(labels.map(|labels| widen(py, labels)))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(kmeans_fit, module)?)?;
+    module.add_function(wrap_pyfunction!(kmeans_predict_few, module)?)?;
     module.add_function(wrap_pyfunction!(kmeans_predict, module)?)
 }

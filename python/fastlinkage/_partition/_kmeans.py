@@ -136,9 +136,12 @@ def nearest_centers(call: Call, X: ArrayLike, centers: Floats, metric: str = "eu
     if not len(table):
         return np.empty(0, np.int64)
     table = clean(table, call, np.result_type(table, centers))
+    centers = clean(centers, call)
     if metric == "euclidean":
+        if (labels := _core.kmeans_predict_few(table, centers)) is not None:
+            return labels
         table = _within_range(call, table, centers)
-    return _core.kmeans_predict(call, table, clean(centers, call), metric)
+    return _core.kmeans_predict(call, table, centers, metric)
 
 
 def _within_range(call: Call, table: Floats, centers: Floats) -> Floats:

@@ -2,17 +2,16 @@
 
 use std::sync::OnceLock;
 
-use crate::distance::{Strips, squared_distances_to_rows};
+use crate::distance::squared_distances_to_rows;
 use crate::kmeans::points::Points;
-use crate::kmeans::screen::{SCREEN_FLOOR, Screen};
-use crate::runtime::{Lanes, Real, Result, Simd};
+use crate::kmeans::rounded::{Bounds, DOWN, Rounding, Targets, UP};
+use crate::neighbors::PANEL_SITES;
+use crate::runtime::{Lanes, Mask, Real, Result, Simd};
 
-/// Factors that outweigh the rounding of two operations in float32, and a term for its underflow.
-pub const UP: f32 = 1.0 + 2.0 * f32::EPSILON;
-pub const DOWN: f32 = 1.0 - 2.0 * f32::EPSILON;
+/// A term that outweighs the underflow of float32.
 pub const TINY: f32 = 1e-30;
 /// Bounds in a cache line. Each row's bounds fill whole lines.
-pub const LINE: usize = Strips::<f32>::WIDTH;
+pub const LINE: usize = PANEL_SITES;
 
 /// How the bounds are used. The labels are the same.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,12 +33,12 @@ pub enum Job<'a> {
     FindSecond,
 }
 
-/// The centres, ready for products with the rows.
-pub struct Product<T> {
-    pub screen: Screen<T>,
-    pub strips: Strips<f32>,
-    /// The screen's norms, and infinity where there is no centre.
-    pub norms: Vec<f32>,
+/// A row's centre, at least the distance to it, and at most the distance to any other.
+#[derive(Clone, Copy)]
+pub struct Standing {
+    pub label: u32,
+    pub upper: f32,
+    pub lower: f32,
 }
 
 /// What all the rows share in one pass.
@@ -52,22 +51,19 @@ pub struct Step<'a, T> {
     pub scale: f64,
     pub pruning: Pruning,
     pub job: Job<'a>,
-    /// Made by the first task that needs it.
-    pub product: OnceLock<Result<Product<T>>>,
+    /// The rounded centres, which are made by the first task that needs them.
+    pub targets: OnceLock<Result<Targets>>,
 }
 
 impl<T: Real> Step<'_, T> {
-    pub fn product(&self) -> Result<&Product<T>> {
-        let make = || {
-            let (d, screen) = (self.points.d, Screen::new(&self.points, self.centers));
-            let (mut strips, mut norms) = (Strips::zeroed(self.k, d)?, screen.norms.clone());
-            for (strip, centers) in screen.centers.chunks(LINE * d).enumerate() {
-                strips.set(strip, &centers.chunks(d).collect::<Vec<_>>());
-            }
-            norms.resize(self.stride, f32::INFINITY);
-            Ok(Product { screen, strips, norms })
-        };
-        self.product.get_or_init(make).as_ref().map_err(Clone::clone)
+    /// How the rows are rounded, unless some centre is so far out that its unit would vanish.
+    pub fn rounding(&self) -> Option<&Rounding> {
+        self.points.rounding.filter(|rounding| rounding.unit() * self.scale > f64::from(TINY))
+    }
+
+    pub fn targets(&self, rounding: &Rounding) -> Result<&Targets> {
+        let make = || rounding.targets(self.centers.chunks_exact(self.points.d));
+        self.targets.get_or_init(make).as_ref().map_err(Clone::clone)
     }
 
     pub fn keeps_bounds(&self) -> bool {
@@ -147,33 +143,38 @@ impl<T: Real> Step<'_, T> {
         nearest
     }
 
-    /// Writes a line of bounds from a row's squared length and its products with the centres.
-    /// Returns the centre of the least.
+    /// Writes a line of bounds from those of a product, whose unit is `ratio` of ours. Returns the
+    /// standing that the row would have with the centre of the least.
     #[inline(always)]
     pub fn renew<S: Simd>(
         &self,
         simd: S,
-        product: &Product<T>,
-        norm: f32,
-        dots: &[f32],
+        bounds: Bounds<'_>,
+        ratio: f32,
         line: &mut [f32],
-    ) -> u32 {
-        let (lanes, zero) = (Lanes::<S, f32>::COUNT, Lanes::splat(simd, 0.0));
-        let base = zero.constant(f64::from(norm) * (1.0 - product.screen.error) - SCREEN_FLOOR);
-        // A ratio that vanished would turn the infinities into NaN. `TINY` covers the difference.
-        let ratio = zero.constant((self.scale / product.screen.scale).max(1e-36) * f64::from(DOWN));
-        let (mut least, mut nearest, mut labels) =
-            (zero.constant(f64::INFINITY), zero, Lanes::numbered(simd));
+    ) -> Standing {
+        let (lanes, far) = (Lanes::<S, f32>::COUNT, Lanes::splat(simd, f32::INFINITY));
+        let (ratios, down) = (Lanes::splat(simd, ratio), Lanes::splat(simd, DOWN));
+        let (mut least, mut second, mut firsts) = (far, far, Lanes::splat(simd, 0f32));
         for vector in 0..line.len() / lanes {
-            let span = || vector * lanes..(vector + 1) * lanes;
-            let squares =
-                Lanes::load(simd, &dots[span()]) + Lanes::load(simd, &product.norms[span()]) + base;
-            (nearest, least) = (squares.lt(least).select(labels, nearest), least.min(squares));
-            labels = labels + zero.constant(lanes as f64);
-            let lower =
-                squares.max(zero).sqrt().mul_add(ratio, Lanes::load(simd, &self.paths[span()]));
-            (lower * Lanes::splat(simd, DOWN)).store(&mut line[span()]);
+            let first = vector * lanes;
+            if first >= bounds.places() {
+                far.store(&mut line[first..first + lanes]);
+                continue;
+            }
+            let lower = bounds.lower(simd, first) * ratios;
+            firsts = lower.lt(least).select(Lanes::splat(simd, first as f32), firsts);
+            (least, second) = (least.min(lower), second.min(least.max(lower)));
+            let path = Lanes::load(simd, &self.paths[first..first + lanes]);
+            ((lower + path) * down).store(&mut line[first..first + lanes]);
         }
-        least.equals(Lanes::splat(simd, least.least())).select(nearest, zero).greatest() as u32
+        let lane = least.equals(Lanes::splat(simd, least.least())).bits().trailing_zeros();
+        let label = firsts.as_slice()[lane as usize] as u32 + lane;
+        let underflow = (Points::<T>::least_distance() * self.scale) as f32 + TINY;
+        Standing {
+            label,
+            upper: (bounds.upper(label as usize) * ratio + underflow) * UP,
+            lower: Mask::from_bits(simd, 1 << lane).select(second, least).least() * DOWN,
+        }
     }
 }

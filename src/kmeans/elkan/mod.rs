@@ -2,7 +2,7 @@
 //!
 //! In many columns all centres are about equally far from a row, and one bound for all of them is
 //! used up by whichever moves most. With a bound each, only the few closest rivals are measured
-//! again. A row with many open rivals gets new bounds from a float32 matrix product. Every bound
+//! again. A row with many open rivals gets new bounds from a product in integers. Every bound
 //! allows for rounding, so the labels are those of measuring everything, on ties too.
 //!
 //! Bounds are float32, in units in which distances are about 1 at most. Each is stored plus the

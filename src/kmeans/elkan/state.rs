@@ -2,15 +2,18 @@
 
 use std::sync::OnceLock;
 
-use super::bounds::{Job, LINE, Pruning, Step, TINY, UP};
-use super::task::{Departure, Standing, Task};
-use crate::distance::{BAND, squared_distances_to_rows};
+use super::bounds::{Job, LINE, Pruning, Standing, Step, TINY};
+use super::task::{Departure, Task};
+use crate::distance::squared_distances_to_rows;
 use crate::kmeans::points::{Points, TASK_VALUES};
+use crate::kmeans::rounded::UP;
 use crate::kmeans::screen::Screen;
+use crate::neighbors::GROUP;
 use crate::runtime::{Buffer, Context, Real, Result, filled};
 
-/// Operations in a task, if it measured every centre: about 2 ms.
-const TASK_WORK: usize = 1 << 25;
+/// Operations in a task, if it measured every centre: about 4 ms.
+const TASK_WORK: usize = 1 << 26;
+
 pub struct Elkan {
     standings: Vec<Standing>,
     /// A line of `stride` bounds for each row, if they are kept. The row's own centre, and the
@@ -161,10 +164,13 @@ impl Elkan {
         seconds: &mut [T],
     ) -> Result<Vec<Departure>> {
         let Self { standings, bounds, stride, paths, scale, pruning } = self;
-        let (stride, scale, pruning, product) = (*stride, *scale, *pruning, OnceLock::new());
-        let k = centers.len() / points.d;
-        let step = Step { points, centers, k, stride, paths, scale, pruning, job, product };
-        let rows = (TASK_WORK / centers.len()).clamp(4 * BAND, 64 * BAND) / BAND * BAND;
+        let (stride, scale, pruning, targets) = (*stride, *scale, *pruning, OnceLock::new());
+        // On cache lines, the centres load twice as fast.
+        let mut aligned = Buffer::zeroed(centers.len())?;
+        aligned.copy_from_slice(centers);
+        let (k, centers) = (centers.len() / points.d, &aligned[..]);
+        let step = Step { points, centers, k, stride, paths, scale, pruning, job, targets };
+        let rows = (TASK_WORK / centers.len()).clamp(4 * GROUP, 64 * GROUP) / GROUP * GROUP;
         let mut departures: Vec<Vec<Departure>> =
             (0..points.n.div_ceil(rows)).map(|_| Vec::new()).collect();
         let (mut lines, mut seconds) = (bounds.chunks_mut(rows * stride), seconds.chunks_mut(rows));

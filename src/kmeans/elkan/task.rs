@@ -1,21 +1,16 @@
 //! One pass over a run of rows: which of them need measuring, and against which centres.
 
-use super::bounds::{DOWN, Job, Pruning, Step, TINY, UP};
-use crate::distance::{BAND, squared_distances_to_rows};
-use crate::runtime::{Buffer, Context, Real, Result, Simd, dispatch};
+use super::bounds::{Job, LINE, Pruning, Standing, Step, TINY};
+use crate::distance::squared_distances_to_rows;
+use crate::kmeans::rounded::{DOWN, Group, Rounding, UP};
+use crate::neighbors::GROUP;
+use crate::runtime::{Context, Real, Result, Simd, dispatch};
 
-/// Measuring one centre costs as much as its share of a product of this many, and a product costs
-/// as much as it would with that many more centres.
-const MEASURE_COST: usize = 3;
-const PRODUCT_OVERHEAD: usize = 24;
-
-/// A row's centre, at least the distance to it, and at most the distance to any other.
-#[derive(Clone, Copy)]
-pub struct Standing {
-    pub label: u32,
-    pub upper: f32,
-    pub lower: f32,
-}
+/// Costs, in units of one centre's share of a product: of measuring one rival, of reading a row
+/// and measuring its own centre, and of rounding a row that is not kept so.
+const RIVAL_COST: usize = 10;
+const ROW_COST: usize = 90;
+const ROUNDING_COST: usize = 100;
 
 /// A row that has left this centre.
 pub struct Departure {
@@ -53,8 +48,8 @@ impl<T: Real> Task<'_, T> {
             }
             self.settle(place, line, self.standings[place].label);
         }
-        if !many.is_empty() {
-            self.settle_by_products(&many)?;
+        if let Some(rounding) = self.step.rounding().filter(|_| !many.is_empty()) {
+            self.settle_by_products(rounding, &many)?;
         }
         if matches!(job, Job::Start) {
             self.departures.clear();
@@ -69,6 +64,16 @@ impl<T: Real> Task<'_, T> {
         let step = self.step;
         let shifts = if let Job::Follow(shifts) = step.job { shifts } else { &[] };
         let drift = shifts.iter().fold(0.0, |drift: f32, &shift| drift.max(shift));
+        // With more open rivals than this, a product is cheaper than measuring them.
+        let most_open = match (step.rounding(), step.job) {
+            (None, _) => isize::MAX,
+            (_, Job::FindSecond) if step.keeps_bounds() => isize::MAX,
+            (Some(rounding), _) => {
+                let product = step.k.next_multiple_of(LINE)
+                    + if rounding.keeps_rows() { 0 } else { ROUNDING_COST };
+                (product as isize - ROW_COST as isize).div_euclid(RIVAL_COST as isize)
+            }
+        };
         for place in 0..self.standings.len() {
             let (standing, mut open) = (&mut self.standings[place], step.k);
             let line = if step.keeps_bounds() {
@@ -77,9 +82,7 @@ impl<T: Real> Task<'_, T> {
                 &[]
             };
             match step.job {
-                _ if step.pruning == Pruning::None => open = 0,
-                Job::Start => {}
-                Job::Follow(_) => {
+                Job::Follow(_) if step.pruning != Pruning::None => {
                     let shift = shifts[standing.label as usize];
                     standing.upper =
                         if shift > 0.0 { (standing.upper + shift) * UP } else { standing.upper };
@@ -92,43 +95,36 @@ impl<T: Real> Task<'_, T> {
                         continue;
                     }
                 }
-                Job::FindSecond if line.is_empty() => {}
-                Job::FindSecond => open = 0,
+                _ => {}
             }
-            let list = if open * MEASURE_COST > step.k + PRODUCT_OVERHEAD {
-                &mut *many
-            } else {
-                &mut *few
-            };
-            list.push(place);
+            if open as isize > most_open { many.push(place) } else { few.push(place) }
         }
     }
 
-    fn settle_by_products(&mut self, places: &[usize]) -> Result<()> {
-        let (points, stride, product) = (self.step.points, self.step.stride, self.step.product()?);
-        // A band of rows in the screen's units, and then a row of zeros.
-        let mut rows = Buffer::zeroed((BAND + 1) * points.d)?;
-        let mut dots = Buffer::zeroed(BAND * stride)?;
-        for (number, band) in places.chunks(BAND).enumerate() {
-            dispatch!(_simd => for r in 0..band.len() {
-                let out = &mut rows[r * points.d..][..points.d];
-                product.screen.narrow(points.row(self.first + band[r]), out);
-            });
-            for &next in places.iter().skip((number + 1) * BAND).take(BAND) {
-                points.fetch_whole(self.first + next);
+    fn settle_by_products(&mut self, rounding: &Rounding, places: &[usize]) -> Result<()> {
+        let (step, ratio) = (self.step, (rounding.unit() * self.step.scale) as f32);
+        let mut group = Group::new(rounding, step.targets(rounding)?)?;
+        dispatch!(simd => for number in 0..places.len().div_ceil(GROUP) {
+            let (start, end) = (number * GROUP, places.len().min((number + 1) * GROUP));
+            group.multiply(&step.points, self.first, &places[start..end]);
+            for at in start..end {
+                if let Some(&later) = places.get(at + 2 * GROUP) {
+                    rounding.fetch(&step.points, self.first + later);
+                }
+                let (place, line) = (places[at], if step.keeps_bounds() { places[at] } else { 0 });
+                let bounds = &mut self.lines[line * step.stride..][..step.stride];
+                let standing = step.renew(simd, group.bounds(at - start), ratio, bounds);
+                if matches!(step.job, Job::FindSecond) || standing.lower <= step.reach_of(standing.upper) {
+                    self.settle(place, line, standing.label);
+                    continue;
+                }
+                bounds[standing.label as usize] = f32::INFINITY;
+                let from = std::mem::replace(&mut self.standings[place], standing).label;
+                if standing.label != from {
+                    self.departures.push(Departure { row: (self.first + place) as u32, from });
+                }
             }
-            let row = |r: usize| &rows[r * points.d..][..points.d];
-            product.strips.multiply(std::array::from_fn(row), &mut dots, stride, false);
-            for (r, &place) in band.iter().enumerate() {
-                let (line, mut norm) = (if self.step.keeps_bounds() { place } else { 0 }, [0.0]);
-                squared_distances_to_rows(row(r), &rows, &[BAND as u32], &mut norm);
-                let (dots, bounds) =
-                    (&dots[r * stride..][..stride], &mut self.lines[line * stride..][..stride]);
-                let likeliest =
-                    dispatch!(simd => self.step.renew(simd, product, norm[0], dots, bounds));
-                self.settle(place, line, likeliest);
-            }
-        }
+        });
         Ok(())
     }
 

@@ -28,3 +28,5 @@ mod tile;
 pub use build::Screen;
 pub use candidates::Candidates;
 pub use floors::{Groups, Tolerance, farthest_floors};
+pub use products::{GROUP, Layout, PANEL_SITES};
+pub use rounding::Rounder;

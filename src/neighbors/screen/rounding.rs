@@ -47,9 +47,9 @@ const ROUNDER: f32 = 12_582_912.0;
 /// What is kept of a point beside its integers, in the units of its [`Rounder`].
 #[derive(Clone, Copy, Default)]
 pub struct Rounded {
-    squared_length: f64,
+    pub squared_length: f64,
     pub quantum: f32,
-    error: f32,
+    pub error: f32,
 }
 
 impl Rounded {
