@@ -13,7 +13,7 @@ from unittest.mock import patch
 import matplotlib as mpl
 from PIL import Image
 
-from scripts.pictures import methods
+from scripts.pictures import kmh_steps, methods, routes
 
 ROOT = Path(__file__).resolve().parents[2]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -30,7 +30,12 @@ def _run_page(text: str) -> None:
 
 def _painters() -> dict[str, Callable[[], None]]:
     """Each one saves its pictures in the current folder."""
-    painters = {"digits": _run_demo, "methods": methods.draw}
+    painters = {
+        "digits": _run_demo,
+        "methods": methods.draw,
+        "kmh_steps": kmh_steps.draw,
+        "routes": routes.draw,
+    }
     for page in sorted(ROOT.glob("docs/*.md")):
         if "savefig(" in "".join(BLOCK.findall(text := page.read_text(encoding="utf-8"))):
             painters[page.stem] = partial(_run_page, text)
