@@ -111,6 +111,15 @@ def test_distances_have_scipys_bits(is_ours, metric, dtype):
         assert is_fast
 
 
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "cosine", "correlation"])
+@pytest.mark.parametrize("d", [33, 300])
+def test_wide_rows_have_scipys_bits(is_ours, metric, d):
+    X = shapes.duplicates(120, d)
+    X[1], X[2], X[3] = 3 * X[0], 0.1, X[0] + 1e6
+    assert is_ours(distance, "pdist", X, metric)
+    assert is_ours(distance, "cdist", X[:90], X.astype(np.float32), metric)
+
+
 def test_other_calls_for_distances(is_ours):
     assert is_ours(distance, "pdist", shapes.noise(1100, 40))
     assert is_ours(distance, "pdist", UNTIED, "minkowski", p=1)

@@ -88,6 +88,26 @@ def test_one_tie_is_found_although_all_heights_differ(method, d, gap):
         assert_array_equal(fl.linkage(y, method, ties="scipy"), expected)
 
 
+@pytest.mark.parametrize(
+    ("method", "n", "d", "step"),
+    [
+        ("ward", 9000, 2, "boxes"),
+        ("complete", 9000, 2, "clouds"),
+        ("average", 3000, 80, "means"),
+        ("centroid", 3000, 12, "centroids"),
+    ],
+)
+def test_a_route_without_a_matrix_finds_one_tie(method, n, d, step):
+    X, options = shapes.blobs(n, d), {"ties": "scipy", "max_memory": 39 * n**2 // 10}
+    X[[900, 5, 400]] = 0
+    X[[900, 5, 400], 0] = 1024 + np.array([0, 1, 2.001])
+    with taking(step):
+        fl.linkage(X, method, **options)
+    X[400, 0] = 1026
+    with pytest.raises(MemoryError, match="ties"):
+        fl.linkage(X, method, **options)
+
+
 @each_method
 def test_two_separate_merges_at_one_height_come_in_scipys_order(method):
     X = shapes.noise(N, 3)
