@@ -134,4 +134,4 @@ if __name__ == "__main__":
     if lost := broken(recorded(), found):
         sys.exit("These were promised, and have gone or changed:\n" + "\n".join(lost))
     print(*sorted(found - recorded()), sep="\n")
-    RECORD.write_text("".join(f"{line}\n" for line in sorted(found)), encoding="utf-8")
+    RECORD.write_text("".join(f"{line}\n" for line in sorted(found | recorded())), encoding="utf-8")
