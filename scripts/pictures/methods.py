@@ -44,7 +44,9 @@ METHODS = {
     "k-means": lambda X, k: fl.kmeans(X, k, random_state=0).labels,
     "Ward linkage": lambda X, k: fl.cut_tree(fl.linkage(X, "ward"), k)[:, 0],
     "single linkage": lambda X, k: fl.cut_tree(fl.linkage(X, "single"), k)[:, 0],
-    "Gaussian mixture": lambda X, k: fl.gaussian_mixture(X, k, n_init=5, random_state=0).labels,
+    "Gaussian mixture": lambda X, k: (
+        fl.gaussian_mixture(X, k, tol=1e-6, max_iter=1000, random_state=0).labels
+    ),
     "HDBSCAN": lambda X, _: fl.hdbscan(X, 15).labels,
     "K-mH": lambda X, _: fl.kmh(X, random_state=0).labels,
 }
@@ -54,7 +56,7 @@ def draw() -> None:
     figure = Figure((10.5, 8.6), layout="constrained")
     grid = figure.subplots(len(SHAPES), len(METHODS))
     for row, (shape, (make, k)) in zip(grid, SHAPES.items(), strict=True):
-        X = make(np.random.default_rng(0))
+        X = make(np.random.default_rng(2))
         for ax, method in zip(row, METHODS.values(), strict=True):
             fl.plot.scatter(X, method(X, k), ax=ax).get_legend().remove()
             for points in ax.collections:
