@@ -4,6 +4,8 @@ theme:
   name: readthedocs
   highlightjs: false
   navigation_depth: 2
+extra_css:
+  - site.css
 hooks:
   - scripts/manual.py
 validation:
