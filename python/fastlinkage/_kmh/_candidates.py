@@ -13,7 +13,7 @@ from fastlinkage._runtime._limits import Call
 
 # The powers in the merit, and the leak below which all are much alike. docs/kmh.md says on which
 # sets they were chosen.
-_LEAK_POWER, _FLAT_BALANCE_POWER = 3, 1 / 4
+_LEAK_POWER, _FLAT_BALANCE_POWER, _SEARCH_POWER = 3, 1 / 4, 2 / 3
 _SMALL_LEAK = 0.02
 
 
@@ -78,6 +78,9 @@ def best_candidate(
         # Any cut of flat data leaks little, so K must also show by what the next cut would add.
         rises = (leaks[k_values + 1] + _SMALL_LEAK) / (leak + _SMALL_LEAK)
         qualities *= np.nan_to_num(rises, nan=1)
+    elif len(k_values) > 1:
+        # Across values of K the balance varies widely, and would outweigh the stability.
+        qualities **= _SEARCH_POWER
     members = [tree.member for tree in trees]
     cells = [member.labels[rows] for member in members]
     found: list[Candidate] = []
