@@ -88,6 +88,7 @@ def _public_sets(methods: dict[str, Method], seeds: range, *folders: str) -> Non
 
 
 def public(seeds: range) -> None:
+    _public_sets(METHODS, seeds, "tables")
     _public_sets(METHODS, seeds, "kmh")
     _public_sets(METHODS, seeds, "fcps", "graves", "sipu", "synclust")
 

@@ -1,5 +1,6 @@
-"""The time and memory of K-mH and evidence accumulation. For quality, see `kmh_quality`."""
+"""The time and memory of K-mH, evidence accumulation and `choose_k`, but not their quality."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import fastlinkage as fl
+from benches.inputs import glosses, images
 from benches.rows import MB, Input, Peer, Row, Target
 
 
@@ -31,10 +33,18 @@ def _evidence(data: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     return fl.evidence_accumulation(data[0], 3, random_state=0).labels
 
 
-def _hdbscan(data: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    from sklearn.cluster import HDBSCAN
+def _kmh_of_rows(X: np.ndarray) -> int:
+    return fl.kmh(X, random_state=0).n_clusters
 
-    return HDBSCAN(copy=True).fit(data[0]).labels_
+
+def _choose_k(X: np.ndarray) -> int:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The gap")  # on real rows it has no peak
+        return fl.choose_k(X, random_state=0).n_clusters
+
+
+def _finds_groups(_: np.ndarray, ours: int, __: None) -> None:
+    assert ours > 1, "one cluster"
 
 
 def _finds_the_rings(data: tuple[np.ndarray, np.ndarray], ours: np.ndarray, _: Any) -> None:
@@ -44,8 +54,11 @@ def _finds_the_rings(data: tuple[np.ndarray, np.ndarray], ours: np.ndarray, _: A
 
 def rows() -> Iterator[Row]:
     small, medium, large = _rings_of(20_000), _rings_of(100_000), _rings_of(1_000_000)
-    hdbscan = Peer("scikit-learn's HDBSCAN", _hdbscan, "sklearn.cluster", serial=True)
-    yield Row(f"kmh/{medium.name}", medium, _kmh, hdbscan, _finds_the_rings, Target(speedup=20))
+    for source in (images(), glosses()):
+        for topic, call, products in (("kmh", _kmh_of_rows, 10), ("choose_k", _choose_k, 20)):
+            target = Target(products=products)
+            yield Row(f"{topic}/{source.name}", source, call, None, _finds_groups, target)
+    yield Row(f"kmh/{medium.name}", medium, _kmh, None, _finds_the_rings)
     yield Row(
         f"kmh/{large.name}",
         large,

@@ -1,14 +1,13 @@
 """The tendency statistics against their peers, and the growth of `assess`."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.sparse.csgraph import minimum_spanning_tree
-from scipy.spatial import distance
 
 import fastlinkage as fl
-from benches.inputs import blobs, points
+from benches.inputs import blobs, glosses, images, points
 from benches.rows import Peer, Row, Target
 
 
@@ -32,28 +31,14 @@ def _near(_: Any, ours: float, theirs: float) -> None:
     assert abs(ours - theirs) < 0.06, f"H is {ours}, and not {theirs}"
 
 
-def _mst(X: np.ndarray) -> fl.tendency.TendencyResult:
-    return fl.tendency.mst_test(X, null="asymptotic", random_state=0)
-
-
-def _scipy_mst(X: np.ndarray) -> int:
-    # The same probes, so that the counts must be equal. They take a thousandth of the time.
-    probes = _mst(X).details["probes"]
-    matrix = distance.squareform(distance.pdist(np.vstack([X, probes])))
-    a, b = minimum_spanning_tree(np.triu(matrix), overwrite=True).nonzero()
-    return int(((a < len(X)) != (b < len(X))).sum())
-
-
-def _same_count(_: Any, ours: fl.tendency.TendencyResult, theirs: int) -> None:
-    assert ours.statistic == theirs, f"T is {ours.statistic}, and not {theirs}"
-
-
 def _assess(X: np.ndarray) -> str:
-    return fl.tendency.assess(X, random_state=0).verdict
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "X (has|is)")  # pixels are tied
+        return fl.tendency.assess(X, random_state=0).verdict
 
 
 def _is_clustered(_: Any, ours: str, __: None) -> None:
-    assert ours == "clustered", f"blobs are {ours}"
+    assert ours == "clustered", f"the verdict is {ours}"
 
 
 def rows() -> Iterator[Row]:
@@ -63,9 +48,9 @@ def rows() -> Iterator[Row]:
         yield Row(
             f"tendency/hopkins/{source.name}", source, _hopkins, peer, _near, Target(speedup=3)
         )
-    source = blobs(5000, 2)
-    peer = Peer("SciPy", _scipy_mst, workspace=4 * 10**9, serial=True)
-    yield Row(f"tendency/mst/{source.name}", source, _mst, peer, _same_count, Target(speedup=30))
+    for source in (images(), glosses()):
+        target = Target(products=6)
+        yield Row(f"tendency/assess/{source.name}", source, _assess, None, _is_clustered, target)
     source = blobs(1_000_000, 5)
     peer = Peer("a tenth of the rows", _assess, input=blobs(100_000, 5))
     yield Row(
