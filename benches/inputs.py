@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,17 @@ def glosses(n: int = real_sets.N_GLOSSES) -> Input:
 
 def components() -> Input:
     return Input("components-70000x50", real_sets.components)
+
+
+def words(n: int | None = None) -> Input:
+    """A random `n` of the sparse rows, or all."""
+
+    def make() -> Any:
+        X = real_sets.words()
+        rows = np.random.default_rng(0).permutation(X.shape[0])
+        return X[np.sort(rows[:n])]
+
+    return Input(f"words-{n or 'all'}", make)
 
 
 def public(name: str) -> Input:

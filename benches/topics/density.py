@@ -8,11 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import fastlinkage as fl
-from benches.inputs import blobs, glosses, images
-from benches.rows import MB, Peer, Row, Target
+from benches.inputs import blobs, glosses, images, public, words
+from benches.rows import MB, Input, Peer, Row, Target
 
 MIN_SAMPLES = 10
 SAMPLED_ROWS = 200
+EARTH_KM = 6371
 
 Answer = tuple[np.ndarray, np.ndarray]
 
@@ -21,7 +22,7 @@ def _scikit_learn(eps: float, metric: str, X: np.ndarray) -> Answer:
     from sklearn.cluster import DBSCAN
 
     model = DBSCAN(eps, min_samples=MIN_SAMPLES, metric=metric, n_jobs=-1).fit(X)
-    is_core = np.zeros(len(X), bool)
+    is_core = np.zeros(X.shape[0], bool)
     is_core[model.core_sample_indices_] = True
     return model.labels_, is_core
 
@@ -51,16 +52,23 @@ def _sample_is_right(X: np.ndarray, ours: fl.DBSCANResult, _: None) -> None:
         assert not ours.core_mask[row] or (ours.labels[cores] == ours.labels[row]).all()
 
 
+def _cities() -> np.ndarray:
+    """The set has longitudes and latitudes, in degrees."""
+    return np.radians(public("large/world_cities").make()[:, ::-1])
+
+
 def rows() -> Iterator[Row]:
     def ours(eps: float, metric: str = "euclidean") -> Any:
         return partial(fl.dbscan, eps=eps, min_samples=MIN_SAMPLES, metric=metric)
 
-    # On the real sets, about half of the rows are core points.
+    # On glosses and images, about half of the rows are core points.
     for source, eps, metric, speedup in (
         (glosses(), 1.0, "euclidean", 6),
         (glosses(), 0.5, "cosine", 6),
         (images(), 1150, "euclidean", 6),
         (images(), 0.06, "cosine", 6),
+        (Input("world_cities", _cities), 50 / EARTH_KM, "haversine", 20),
+        (words(), 0.3, "cosine", 3),
         (blobs(200_000, 2), 0.1, "euclidean", 15),
         (blobs(30_000, 32), 6, "euclidean", 2),
         (blobs(50_000, 5), 1, "euclidean", None),

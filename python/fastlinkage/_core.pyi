@@ -8,6 +8,7 @@ from fastlinkage._arguments._arrays import Floats
 from fastlinkage._arguments._dissimilarities import Data
 from fastlinkage._arguments._graphs import Sparse
 from fastlinkage._arguments._metric_names import Metric
+from fastlinkage._arguments._sparse import Csr
 from fastlinkage._mixture._em import Answers, Steps
 from fastlinkage._mixture._units import Gaussians, Units
 from fastlinkage._runtime._limits import Call
@@ -151,7 +152,9 @@ def number_labels(call: Call, labels: NDArray[np.int64]) -> NDArray[np.int64]: .
 def contingency(call: Call, a: NDArray[np.int64], b: NDArray[np.int64]) -> NDArray[np.uint32]: ...
 def adjusted_rand_matrix(call: Call, labellings: NDArray[np.int64]) -> NDArray[np.float64]: ...
 def silhouettes(call: Call, data: Data, labels: NDArray[np.int64]) -> NDArray[np.float64]: ...
-def dispersion_score(call: Call, x: Floats, labels: NDArray[np.int64], name: str) -> float: ...
+def dispersion_score(
+    call: Call, x: Floats, labels: NDArray[np.int64], name: str, sparse: Csr | None
+) -> float: ...
 
 # ensemble
 def cell_spreads(
@@ -174,7 +177,19 @@ def kmeans_fit(
     settings: tuple[int, str | NDArray[np.float64], int, int, float, str, bool],
 ) -> list[tuple[NDArray[np.int64], NDArray[np.float64], float, int, int, bool, int]]: ...
 def kmeans_predict_few(x: Floats, centers: Floats) -> NDArray[np.int64] | None: ...
-def kmeans_predict(call: Call, x: Floats, centers: Floats, metric: str) -> NDArray[np.int64]: ...
+def sparse_kmeans_fit(
+    call: Call,
+    x: tuple[Floats, Csr],
+    weights: NDArray[np.float64] | None,
+    k: int,
+    is_narrow: bool,
+    settings: tuple[int, str | NDArray[np.float64], int, int, float, str, bool],
+) -> tuple[
+    NDArray[np.int64], tuple[NDArray[np.int64], NDArray[np.float64]], float, int, int, bool, int
+]: ...
+def kmeans_predict(
+    call: Call, x: Floats, centers: Floats, metric: str, sparse: Csr | None = None
+) -> NDArray[np.int64]: ...
 
 # tendency
 def nearest_in_samples(
@@ -241,6 +256,7 @@ def dbscan_predict(
     out: NDArray[np.int64],
 ) -> None: ...
 def hdbscan(call: Call, data: Data, settings: tuple[Any, ...]) -> dict[str, Any]: ...
+def sparse_hdbscan(call: Call, matrix: Sparse, settings: tuple[Any, ...]) -> dict[str, Any]: ...
 def hdbscan_attach(
     call: Call,
     x: Floats,

@@ -2,8 +2,20 @@
 
 use super::{Density, number_clusters};
 use crate::mst::Forest;
-use crate::neighbors::graph::{BATCH_ROWS, Known, Link, Sparse};
+use crate::neighbors::graph::{BATCH_ROWS, Graph, Known, Link, Sparse};
 use crate::runtime::{Context, Error, Result};
+
+/// Negative scores are no distances here.
+pub(super) fn known_distances(ctx: Context<'_>, matrix: Sparse<'_>) -> Result<Graph> {
+    let Known { graph, extremes } = matrix.distances(ctx, f64::INFINITY)?;
+    if extremes.least < 0.0 {
+        let mut negative = graph.pairs().filter(|(_, link)| { link.key } == extremes.least);
+        let pair = negative.next().map_or((0, 0), |(i, link)| (i as usize, link.to as usize));
+        let (argument, value) = (matrix.argument.to_owned(), extremes.least);
+        return Err(Error::BadDistance { argument, pair, value });
+    }
+    Ok(graph)
+}
 
 pub fn sparse_dbscan(
     ctx: Context<'_>,
@@ -14,13 +26,7 @@ pub fn sparse_dbscan(
 ) -> Result<()> {
     let n = matrix.rows();
     ctx.reserve(matrix.bytes() + 2 * Forest::bytes(n), "pass a graph with fewer entries")?;
-    let Known { graph, extremes } = matrix.distances(ctx, f64::INFINITY)?;
-    if extremes.least < 0.0 {
-        let mut negative = graph.pairs().filter(|(_, link)| { link.key } == extremes.least);
-        let pair = negative.next().map_or((0, 0), |(i, link)| (i as usize, link.to as usize));
-        let (argument, value) = (matrix.argument.to_owned(), extremes.least);
-        return Err(Error::BadDistance { argument, pair, value });
-    }
+    let graph = known_distances(ctx, matrix)?;
     let near = |i: usize| graph.row(i).iter().copied().filter(|link| link.key <= density.eps);
     let weight = |i: usize| density.weights.map_or(1.0, |weights| weights[i]);
     let ctx = ctx.for_work(graph.work());

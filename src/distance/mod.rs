@@ -50,7 +50,10 @@ pub use point::Point;
 pub use product::{BAND, Strips};
 pub use reduce::{first_minimum, squared_distance};
 pub use space::{Arithmetic, SCIPY_ROWS, Space};
-pub use sparse::{CANCELLED, Csr, Measure, SparseKernel, SparseRow, SparseRows};
+pub use sparse::{
+    CANCELLED, Center, Centers, Csr, InvertedIndex, Measure, Norm, SparseKernel, SparseRow,
+    SparseRows, means, means_bytes, members,
+};
 pub use square::{to_condensed, to_square};
 pub use sweeper::Sweeper;
 pub use table::{Floats, Table};

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::product::{FEW_ROWS, distances_of_few};
+use super::sparse::distances_to_long_rows;
 use super::sweeper::wide_form;
 use super::{
     Arithmetic, Metric, MetricKind, Panels, Space, Sweeper, Table, first_minimum, pair_count,
@@ -108,6 +109,12 @@ pub fn cdist<T: Real>(
         }
     }
     let need = Panels::<T>::bytes(a.rows + 2 * b.rows, a.columns + 1);
+    if let (Some(csr), Arithmetic::Fastest) = (metric.sparse, arithmetic) {
+        ctx.reserve(need, ADVICE)?;
+        if distances_to_long_rows(ctx, [a, b], (csr, metric.kind), out)? {
+            return Ok(true);
+        }
+    }
     with_sweeper(ctx, (&[a, b], a.rows), (metric, arithmetic), need, |sweeper| {
         // A task is a block of `out`. Few rows are shared among the threads by their columns.
         let height = sweeper.task_rows(if b.rows > TASK_POINTS { usize::MAX / 2 } else { a.rows });

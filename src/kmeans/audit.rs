@@ -1,5 +1,6 @@
 //! What each cluster costs, which member it serves worst, and what its removal would cost.
 
+use super::Objective;
 use super::assign::{Vicinity, greatest, grouped, pack_centers, task_rows};
 use super::cluster::Cluster;
 use super::points::Points;
@@ -103,20 +104,28 @@ pub fn audit<T: Real>(
     Ok(audits)
 }
 
-/// The audits of k clusters, from each row's label and its keys to its two nearest centres.
-pub fn audit_keys<T: Real>(
-    points: Points<'_, T>,
-    k: usize,
-    label: impl Fn(usize) -> u32,
-    (own, second): (&[T], &[T]),
+/// The audits of k clusters, from each of n rows' label and its keys to its two nearest centres.
+pub fn audit_keys(
+    (n, k): (usize, usize),
+    weights: Option<&[f64]>,
+    keys: impl Fn(usize) -> (u32, f64, f64),
 ) -> Vec<Audit> {
-    let mut audits = vec![Audit::default(); k];
-    for row in (0..points.n).filter(|&row| points.weight(row) > 0.0) {
-        let (key, weight) = (own[row].to_f64(), points.weight(row));
-        let (error, utility) = (weight * key, weight * (second[row].to_f64() - key));
-        audits[label(row) as usize].add(Audit { error, utility, farthest: (key, row as u32) });
+    let (mut audits, weight) = (vec![Audit::default(); k], |row| weights.map_or(1.0, |w| w[row]));
+    for row in (0..n).filter(|&row| weight(row) > 0.0) {
+        let (label, key, second) = keys(row);
+        let (error, utility) = (weight(row) * key, weight(row) * (second - key));
+        audits[label as usize].add(Audit { error, utility, farthest: (key, row as u32) });
     }
     audits
+}
+
+/// The farthest member of each cluster that is not all one point, the farthest first.
+pub fn donated_rows<T: Real>(audits: &[Audit], objective: Objective) -> Vec<usize> {
+    // Rows of one direction differ from their centre by the rounding of their lengths.
+    let least = if objective == Objective::Spherical { (8.0 * T::EPSILON).powi(2) } else { 0.0 };
+    let donors = ranked(audits, |audit| audit.farthest.0).into_iter();
+    let rows = donors.map(|donor| audits[donor].farthest).filter(|&(key, _)| key > least);
+    rows.map(|(_, row)| row as usize).collect()
 }
 
 pub fn total_error(audits: &[Audit]) -> f64 {

@@ -5,8 +5,8 @@
 //! shallower. The bounds survive all this, so a breath costs little where nothing moves.
 
 use super::audit::{is_lower, ranked, total_error};
-use super::lloyd::Lloyd;
-use crate::runtime::{Context, Real, Result};
+use super::iterations::Iterations;
+use crate::runtime::{Context, Result};
 
 /// The centres that the first breath moves: Fritzke's choice.
 pub const DEPTH: usize = 5;
@@ -20,24 +20,21 @@ const ITERATIONS: (usize, usize) = (6, 12);
 /// A new centre starts this far from its parent, on the way to the parent's farthest member.
 const OFFSET: f64 = 0.05;
 
-pub fn breathe<'a, T: Real>(
+pub fn breathe<I: Iterations>(
     ctx: Context<'_>,
-    mut best: Lloyd<'a, T>,
+    mut best: I,
     max_iter: usize,
     tolerance: f64,
     is_brief: bool,
-) -> Result<Lloyd<'a, T>> {
-    let (points, mut audits) = (best.points, best.errors(ctx)?);
+) -> Result<I> {
+    let mut audits = best.errors(ctx)?;
     let k = audits.len();
     let (mut depth, mut has_gained) =
-        (if k > 1 { DEPTH.min(k).min(points.n - k) } else { 0 }, false);
+        (if k > 1 { DEPTH.min(k).min(best.n_rows() - k) } else { 0 }, false);
     while depth > 0 && total_error(&audits) > 0.0 {
         let mut trial = best.try_clone(ctx)?;
         for &label in &ranked(&audits, |audit| audit.error)[..depth] {
-            let farthest = points.row(audits[label].farthest.1 as usize);
-            let step = |(&from, &to): (&T, &T)| from + (to - from) * T::from_f64(OFFSET);
-            trial
-                .add_center(&best.center(label).iter().zip(farthest).map(step).collect::<Vec<_>>());
+            trial.split(label, audits[label].farthest.1 as usize, OFFSET);
         }
         trial.assign(ctx)?;
         trial.run(ctx, ITERATIONS.0.min(max_iter), tolerance)?;
@@ -50,28 +47,24 @@ pub fn breathe<'a, T: Real>(
         } else if after >= before * (1.0 - LEAST_GAIN) {
             depth -= 1;
         }
-        if is_lower::<T>(after, before) {
+        if is_lower::<I::Value>(after, before) {
             (best, audits, has_gained) = (trial, trial_audits, true);
         }
     }
     if has_gained {
         // The count is of the iterations from the last centres that were placed.
-        best.n_iter = 0;
+        best.status().n_iter = 0;
         best.run(ctx, max_iter, tolerance)?;
     }
     Ok(best)
 }
 
 /// Two centres that are close each look useless, so the nearest to a removed one is spared.
-fn remove_least_useful<T: Real>(
-    ctx: Context<'_>,
-    lloyd: &mut Lloyd<'_, T>,
-    count: usize,
-) -> Result<()> {
+fn remove_least_useful(ctx: Context<'_>, lloyd: &mut impl Iterations, count: usize) -> Result<()> {
     let mut order = ranked(&lloyd.utilities(ctx)?, |audit| -audit.utility);
     for _ in 0..count {
         let (label, last) = (order.remove(0), order.len());
-        let gap = |other: usize| lloyd.points.key_between(lloyd.center(label), lloyd.center(other));
+        let gap = |other: usize| lloyd.key_between(label, other);
         let gaps = order.iter().enumerate().map(|(place, &other)| (gap(other), place));
         let nearest = gaps.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |nearest| nearest.1);
         let heir = order.remove(nearest);

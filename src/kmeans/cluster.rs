@@ -7,7 +7,7 @@ use super::Objective;
 use super::points::Points;
 use super::scan::Bounded;
 use crate::distance::PANEL;
-use crate::runtime::{Context, Real, Result, dispatch, with_capacity};
+use crate::runtime::{Context, Real, Result, add_exactly, dispatch, quotient, with_capacity};
 
 /// Values that are added between looks at whether to stop.
 const CHECKED_VALUES: usize = 1 << 20;
@@ -25,15 +25,6 @@ pub struct Cluster<T> {
     /// The rows that the sums have yet to hear of.
     arrived: Vec<u32>,
     left: Vec<u32>,
-}
-
-/// Adds a term to a sum, and what that rounds off to its error (Knuth's two-sum).
-#[inline(always)]
-fn add(sum: &mut f64, error: &mut f64, term: f64) {
-    let total = *sum + term;
-    let taken = total - *sum;
-    *error += (*sum - (total - taken)) + (term - taken);
-    *sum = total;
 }
 
 impl<T: Real> Cluster<T> {
@@ -117,18 +108,15 @@ impl<T: Real> Cluster<T> {
     #[inline(always)]
     fn divide(&self, objective: Objective, center: &mut [T]) {
         let d = center.len();
-        let (weight, weight_error) = (self.sums[d], self.errors[d]);
-        let total = weight + weight_error;
-        let means = self.sums[..d].iter().zip(&self.errors).map(|(&sum, &error)| {
-            let mean = (sum + error) / total;
-            mean + ((-mean).mul_add(weight, sum) + error - mean * weight_error) / total
-        });
+        let weight = (self.sums[d], self.errors[d]);
+        let sums = self.sums[..d].iter().zip(&self.errors);
+        let means = sums.map(|(&sum, &error)| quotient((sum, error), weight));
         let length = match objective {
             Objective::Spherical => means.clone().map(|x| x * x).sum::<f64>().sqrt(),
             _ => 1.0,
         };
         // Directions that cancel have no mean, and every centre suits them equally.
-        if length > 0.0 && total > 0.0 {
+        if length > 0.0 && weight.0 + weight.1 > 0.0 {
             for (x, mean) in center.iter_mut().zip(means) {
                 *x = T::from_f64(mean / length);
             }
@@ -173,17 +161,17 @@ fn accumulate<T: Real>(
         let row = points.row(rows[at] as usize);
         let Some(weights) = points.weights else {
             for column in 0..d {
-                add(&mut sums[column], &mut errors[column], sign * row[column].to_f64());
+                add_exactly(&mut sums[column], &mut errors[column], sign * row[column].to_f64());
             }
             continue;
         };
         let weight = sign * weights[rows[at] as usize];
         for column in 0..d {
             let (x, term) = (row[column].to_f64(), weight * row[column].to_f64());
-            add(&mut sums[column], &mut errors[column], term);
+            add_exactly(&mut sums[column], &mut errors[column], term);
             errors[column] += weight.mul_add(x, -term);
         }
-        add(&mut sums[d], &mut errors[d], weight);
+        add_exactly(&mut sums[d], &mut errors[d], weight);
     }
     if points.weights.is_none() {
         sums[d] += sign * rows.len() as f64;
@@ -191,7 +179,7 @@ fn accumulate<T: Real>(
 }
 
 /// The median of (value, weight) entries, by selection in linear time.
-fn weighted_median(mut entries: &mut [(f64, f64)]) -> f64 {
+pub fn weighted_median(mut entries: &mut [(f64, f64)]) -> f64 {
     let weight_of = |entries: &[(f64, f64)]| entries.iter().map(|entry| entry.1).sum::<f64>();
     let (mut wanted, mut next) = (weight_of(entries) / 2.0, f64::INFINITY);
     loop {

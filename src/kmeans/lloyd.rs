@@ -1,16 +1,13 @@
 //! Lloyd's iterations. Between calls, every point is with its nearest centre and its bounds hold.
 
-use super::Objective;
 use super::assign::{assign_all, grouped, reassign};
-use super::audit::{Audit, Depth, audit, audit_keys, ranked, total_error};
+use super::audit::{Audit, Depth, audit, audit_keys, donated_rows};
 use super::cluster::Cluster;
 use super::elkan::{Elkan, Pruning};
+use super::iterations::{Iterations, Status, Step};
 use super::points::{Points, is_wide};
 use super::scan::Bounded;
 use crate::runtime::{Context, Real, Result, filled};
-
-/// The number of iterations is not known ahead, so each fills this share of the rest of the bar.
-const ITERATION_SHARE: f64 = 0.01;
 
 /// For wide rows: their labels and bounds, and each one's place among its cluster's members.
 struct Wide {
@@ -26,8 +23,7 @@ pub struct Lloyd<'a, T> {
     shifts: Vec<f64>,
     prunes: bool,
     wide: Option<Wide>,
-    pub n_iter: usize,
-    pub converged: bool,
+    status: Status,
 }
 
 impl<'a, T: Real> Lloyd<'a, T> {
@@ -62,49 +58,11 @@ impl<'a, T: Real> Lloyd<'a, T> {
             cluster.push(row as u32, bounds);
         }
         let shifts = vec![0.0; k];
-        Ok(Self { points, centers, clusters, shifts, prunes, wide, n_iter: 0, converged: false })
-    }
-
-    pub fn try_clone(&self, ctx: Context<'_>) -> Result<Self> {
-        let copy = |wide: &Wide| {
-            Ok(Wide { elkan: wide.elkan.try_clone(ctx)?, places: wide.places.clone() })
-        };
-        Ok(Self {
-            centers: self.centers.clone(),
-            clusters: self.clusters.clone(),
-            shifts: self.shifts.clone(),
-            wide: self.wide.as_ref().map(copy).transpose()?,
-            ..*self
-        })
+        Ok(Self { points, centers, clusters, shifts, prunes, wide, status: Status::default() })
     }
 
     pub fn center(&self, label: usize) -> &[T] {
         &self.centers[label * self.points.d..][..self.points.d]
-    }
-
-    pub fn n_empty(&self) -> usize {
-        self.clusters.iter().filter(|cluster| cluster.rows.is_empty()).count()
-    }
-
-    /// Iterates until the squared movements of the centres add up to at most `tolerance`.
-    pub fn run(&mut self, ctx: Context<'_>, max_iter: usize, tolerance: f64) -> Result<()> {
-        self.converged = false;
-        for iteration in 1..=max_iter {
-            ctx.stage(ITERATION_SHARE, 1);
-            self.n_iter += 1;
-            let before = self.centers.clone();
-            self.update(ctx)?;
-            let has_refilled = self.refill(ctx)?;
-            let movement = self.note_shifts(&before);
-            let (was_empty, moved) = (self.n_empty(), self.assign(ctx)?);
-            ctx.advance(1);
-            let is_whole = !has_refilled && self.n_empty() <= was_empty;
-            if (movement <= tolerance && is_whole) || (moved == 0 && iteration == max_iter) {
-                self.converged = true;
-                break;
-            }
-        }
-        Ok(())
     }
 
     fn update(&mut self, ctx: Context<'_>) -> Result<()> {
@@ -125,22 +83,16 @@ impl<'a, T: Real> Lloyd<'a, T> {
         })
     }
 
-    /// Puts the centres of empty clusters on the points that are farthest from their own, taking at
-    /// most one from each cluster. Returns whether there was any such point.
+    /// Puts the centres of empty clusters on far points. Returns whether there was any.
     fn refill(&mut self, ctx: Context<'_>) -> Result<bool> {
         if self.n_empty() == 0 {
             return Ok(false);
         }
-        // Rows of one direction differ from their centre by the rounding of their lengths.
-        let is_spherical = self.points.objective == Objective::Spherical;
-        let least = if is_spherical { (8.0 * T::EPSILON).powi(2) } else { 0.0 };
-        let audits = self.errors(ctx)?;
-        let donors = ranked(&audits, |audit| audit.farthest.0).into_iter();
-        let rows = donors.map(|donor| audits[donor].farthest).filter(|&(key, _)| key > least);
+        let rows = donated_rows::<T>(&self.errors(ctx)?, self.points.objective);
         let clusters = self.clusters.iter_mut().zip(self.centers.chunks_exact_mut(self.points.d));
         let mut has_refilled = false;
-        for ((cluster, center), (_, row)) in clusters.filter(|c| c.0.rows.is_empty()).zip(rows) {
-            center.copy_from_slice(self.points.row(row as usize));
+        for ((cluster, center), row) in clusters.filter(|c| c.0.rows.is_empty()).zip(rows) {
+            center.copy_from_slice(self.points.row(row));
             cluster.forget_sums();
             has_refilled = true;
         }
@@ -159,8 +111,66 @@ impl<'a, T: Real> Lloyd<'a, T> {
         movement
     }
 
-    /// Restores the invariant after centres were moved, added or removed. Counts the moves.
-    pub fn assign(&mut self, ctx: Context<'_>) -> Result<usize> {
+    pub fn move_centers(&mut self, centers: Vec<T>) {
+        let before = std::mem::replace(&mut self.centers, centers);
+        self.note_shifts(&before);
+    }
+
+    pub fn labels(&self, ctx: Context<'_>) -> Result<Vec<u32>> {
+        if let Some(wide) = &self.wide {
+            return Ok(wide.elkan.labels());
+        }
+        let n_members: usize = self.clusters.iter().map(|cluster| cluster.rows.len()).sum();
+        if n_members < self.points.n {
+            let found = assign_all(ctx.silent(), self.points, &self.centers, self.prunes)?;
+            return Ok(found.iter().map(|bounds| bounds.label).collect());
+        }
+        let mut labels = filled(self.points.n, 0)?;
+        for (label, cluster) in self.clusters.iter().enumerate() {
+            for &row in &cluster.rows {
+                labels[row as usize] = label as u32;
+            }
+        }
+        Ok(labels)
+    }
+}
+
+impl<T: Real> Iterations for Lloyd<'_, T> {
+    type Value = T;
+
+    fn try_clone(&self, ctx: Context<'_>) -> Result<Self> {
+        let copy = |wide: &Wide| {
+            Ok(Wide { elkan: wide.elkan.try_clone(ctx)?, places: wide.places.clone() })
+        };
+        Ok(Self {
+            centers: self.centers.clone(),
+            clusters: self.clusters.clone(),
+            shifts: self.shifts.clone(),
+            wide: self.wide.as_ref().map(copy).transpose()?,
+            ..*self
+        })
+    }
+
+    fn status(&mut self) -> &mut Status {
+        &mut self.status
+    }
+
+    fn n_rows(&self) -> usize {
+        self.points.n
+    }
+
+    fn n_empty(&self) -> usize {
+        self.clusters.iter().filter(|cluster| cluster.rows.is_empty()).count()
+    }
+
+    fn step(&mut self, ctx: Context<'_>) -> Result<Step> {
+        let before = self.centers.clone();
+        self.update(ctx)?;
+        let has_refilled = self.refill(ctx)?;
+        Ok(Step { movement: self.note_shifts(&before), has_refilled })
+    }
+
+    fn assign(&mut self, ctx: Context<'_>) -> Result<usize> {
         if self.shifts.iter().all(|&shift| shift == 0.0) {
             return Ok(0);
         }
@@ -173,23 +183,41 @@ impl<'a, T: Real> Lloyd<'a, T> {
         Ok(moved)
     }
 
-    pub fn move_centers(&mut self, centers: Vec<T>) {
-        let before = std::mem::replace(&mut self.centers, centers);
-        self.note_shifts(&before);
+    fn errors(&self, ctx: Context<'_>) -> Result<Vec<Audit>> {
+        let Some(Wide { elkan, .. }) = &self.wide else {
+            return audit(ctx, self.points, &self.centers, &self.clusters, Depth::Errors);
+        };
+        let own = elkan.own_keys(ctx, self.points, &self.centers)?;
+        Ok(audit_wide(self.points, self.clusters.len(), elkan, (&own, &own)))
     }
 
-    pub fn add_center(&mut self, center: &[T]) {
+    fn utilities(&mut self, ctx: Context<'_>) -> Result<Vec<Audit>> {
+        let Some(Wide { elkan, .. }) = &mut self.wide else {
+            let depth = Depth::Utilities { prunes: self.prunes };
+            return audit(ctx, self.points, &self.centers, &self.clusters, depth);
+        };
+        let second = elkan.second_keys(ctx, self.points, &self.centers)?;
+        let own = elkan.own_keys(ctx, self.points, &self.centers)?;
+        Ok(audit_wide(self.points, self.clusters.len(), elkan, (&own, &second)))
+    }
+
+    fn key_between(&self, a: usize, b: usize) -> f64 {
+        self.points.key_between(self.center(a), self.center(b))
+    }
+
+    fn split(&mut self, label: usize, row: usize, share: f64) {
         if let Some(wide) = &mut self.wide {
             wide.elkan.add_center(self.clusters.len());
         }
-        self.centers.extend_from_slice(center);
+        for (column, &to) in self.points.row(row).iter().enumerate() {
+            let from = self.center(label)[column];
+            self.centers.push(from + (to - from) * T::from_f64(share));
+        }
         self.clusters.push(Cluster::default());
         self.shifts.push(f64::INFINITY);
     }
 
-    /// Removes a centre, whose label goes to the last. Its members wait with `heir`, which must be
-    /// labelled as before the removal.
-    pub fn remove_center(&mut self, label: usize, heir: usize) {
+    fn remove_center(&mut self, label: usize, heir: usize) {
         let (d, points) = (self.points.d, self.points);
         let gap = points.upper_bound(points.key_between(self.center(label), self.center(heir)));
         let removed = std::mem::take(&mut self.clusters[label]);
@@ -211,46 +239,17 @@ impl<'a, T: Real> Lloyd<'a, T> {
         self.centers.copy_within(last.., label * d);
         self.centers.truncate(last);
     }
+}
 
-    pub fn errors(&self, ctx: Context<'_>) -> Result<Vec<Audit>> {
-        let Some(Wide { elkan, .. }) = &self.wide else {
-            return audit(ctx, self.points, &self.centers, &self.clusters, Depth::Errors);
-        };
-        let own = elkan.own_keys(ctx, self.points, &self.centers)?;
-        Ok(audit_keys(self.points, self.clusters.len(), |row| elkan.label(row), (&own, &own)))
-    }
-
-    pub fn inertia(&self, ctx: Context<'_>) -> Result<f64> {
-        Ok(total_error(&self.errors(ctx)?))
-    }
-
-    pub fn utilities(&mut self, ctx: Context<'_>) -> Result<Vec<Audit>> {
-        let Some(Wide { elkan, .. }) = &mut self.wide else {
-            let depth = Depth::Utilities { prunes: self.prunes };
-            return audit(ctx, self.points, &self.centers, &self.clusters, depth);
-        };
-        let second = elkan.second_keys(ctx, self.points, &self.centers)?;
-        let own = elkan.own_keys(ctx, self.points, &self.centers)?;
-        Ok(audit_keys(self.points, self.clusters.len(), |row| elkan.label(row), (&own, &second)))
-    }
-
-    pub fn labels(&self, ctx: Context<'_>) -> Result<Vec<u32>> {
-        if let Some(wide) = &self.wide {
-            return Ok(wide.elkan.labels());
-        }
-        let n_members: usize = self.clusters.iter().map(|cluster| cluster.rows.len()).sum();
-        if n_members < self.points.n {
-            let found = assign_all(ctx.silent(), self.points, &self.centers, self.prunes)?;
-            return Ok(found.iter().map(|bounds| bounds.label).collect());
-        }
-        let mut labels = filled(self.points.n, 0)?;
-        for (label, cluster) in self.clusters.iter().enumerate() {
-            for &row in &cluster.rows {
-                labels[row as usize] = label as u32;
-            }
-        }
-        Ok(labels)
-    }
+/// The audits of wide rows, from their keys to their two nearest centres.
+fn audit_wide<T: Real>(
+    points: Points<'_, T>,
+    k: usize,
+    elkan: &Elkan,
+    (own, second): (&[T], &[T]),
+) -> Vec<Audit> {
+    let keys = |row: usize| (elkan.label(row), own[row].to_f64(), second[row].to_f64());
+    audit_keys((points.n, k), points.weights, keys)
 }
 
 /// A member whose bounds are kept elsewhere.

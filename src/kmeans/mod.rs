@@ -10,23 +10,27 @@ mod breathe;
 mod cluster;
 mod elkan;
 mod few_rows;
+mod iterations;
 mod lloyd;
 mod points;
 mod rounded;
 mod scan;
 mod screen;
+mod search;
 mod seed;
+pub mod sparse;
 mod tally;
 mod units;
 
 use crate::distance::{Floats, PANEL, Table};
-use crate::runtime::{Context, Error, Random, Real, Result, binary_exponent, times_power_of_two};
-use audit::is_lower;
+use crate::runtime::{Context, Error, Random, Real, Result, times_power_of_two};
 use elkan::{Elkan, Pruning};
 pub use few_rows::predict_few;
+use iterations::Iterations;
 use lloyd::Lloyd;
 use points::{Points, is_wide};
 use rounded::Rounding;
+use search::{Problem, Search, Weights};
 use seed::Seeder;
 pub use tally::{Tally, tally};
 use units::Units;
@@ -35,10 +39,6 @@ use units::Units;
 const MOST_VALUES_PER_THREAD: usize = 1 << 19;
 /// The most runs that are in memory at once.
 const RUNS_AT_ONCE: usize = 16;
-/// With few points, optima differ by single points on a border, which moving centres does not mend
-/// but restarts do. They go on while n·k·d adds up to this, a few milliseconds of work.
-const RESTART_WORK: f64 = 300_000.0;
-const MOST_RESTARTS: usize = 32;
 /// Fewer rows than this do not repay the preparation of a screen.
 const LEAST_PRUNED_ROWS: usize = 32;
 const ADVICE: &str = "fit a sample of the rows and predict the rest";
@@ -51,6 +51,17 @@ pub enum Objective {
     Spherical,
     /// Cityblock distances to medians.
     Medians,
+}
+
+impl Objective {
+    /// A sum of keys times two to this power is an inertia, if a length has this `exponent`.
+    fn inertia_exponent(self, exponent: i32) -> i32 {
+        match self {
+            Self::Means => 2 * exponent,
+            Self::Spherical => -1,
+            Self::Medians => exponent,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -86,6 +97,13 @@ pub struct Settings<'a> {
     pub seed: u64,
 }
 
+impl Settings<'_> {
+    /// The runs for each number of clusters.
+    fn runs(&self) -> usize {
+        if matches!(self.start, Start::Centers(_)) { 1 } else { self.n_init.max(1) }
+    }
+}
+
 impl Default for Settings<'_> {
     /// Plain k-means from one greedy k-means++ start.
     fn default() -> Self {
@@ -95,11 +113,11 @@ impl Default for Settings<'_> {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Fit {
+pub struct Fit<C = Vec<f64>> {
     /// Each row's nearest centre.
     pub labels: Vec<u32>,
     /// k rows in the caller's units.
-    pub centers: Vec<f64>,
+    pub centers: C,
     /// The inertia is this times two to the power `inertia_exponent`, which depends only on the
     /// table, the weights and the objective.
     pub scaled_inertia: f64,
@@ -165,9 +183,7 @@ fn fit_as<T: Real>(
 ) -> Result<Vec<Fit>> {
     let (n, d, objective) = (table.rows, table.columns, settings.objective);
     let units = Units::of::<T>(ctx, &[table], objective)?;
-    let n_init =
-        if matches!(settings.start, Start::Centers(_)) { 1 } else { settings.n_init.max(1) };
-    let n_runs = counts.len().saturating_mul(n_init);
+    let n_runs = counts.len().saturating_mul(settings.runs());
 
     // Packing the rows, keeping all bounds and overlapping the runs save time, and change no bit.
     let mut per_run = run_bytes(n, d, counts.iter().copied().max().unwrap_or(0), settings.start);
@@ -200,106 +216,53 @@ fn fit_as<T: Real>(
     ctx.reserve(need, ADVICE)?;
 
     let copy = units.copy::<T>(ctx, table)?;
-    let heaviest = weights.map_or(1.0, |weights| weights.iter().copied().fold(0.0, f64::max));
-    let weight_exponent = binary_exponent(heaviest);
-    let scaled = |weights: &[f64]| -> Vec<f64> {
-        weights.iter().map(|&weight| times_power_of_two(weight, -weight_exponent)).collect()
-    };
-    let whole = weights.filter(|weights| weights.iter().all(|weight| weight.fract() == 0.0));
-    let n_counted = whole.map_or(n as f64, |weights| weights.iter().sum());
-    let weights = weights.map(scaled);
-    let (values, weights) = (copy.as_deref().unwrap_or(values), weights.as_deref());
+    let Weights { scaled, exponent, n_counted } = Weights::new(weights, n);
+    let (values, weights) = (copy.as_deref().unwrap_or(values), scaled.as_deref());
     let points = Points { values, n, d, weights, objective, reach: units.reach(), rounding: None };
     let rounding = rounds.then(|| Rounding::new(ctx, points, keeps_rounded)).transpose()?;
     let points = Points { rounding: rounding.as_ref(), ..points };
     let tolerance =
         if settings.tol > 0.0 { settings.tol * points.mean_variance(ctx)? } else { 0.0 };
     let seeder = Seeder::new(ctx, points, packs)?;
-    let inertia_exponent = units.inertia_exponent() + weight_exponent;
-    let job =
-        Job { points, units, seeder, settings, pruning, tolerance, n_counted, inertia_exponent };
-
-    let (mut fits, step) = (Vec::<Fit>::new(), if overlaps { RUNS_AT_ONCE } else { 1 });
-    ctx.stage(1.0, n_runs);
-    for first in (0..n_runs).step_by(step) {
-        let runs = first..n_runs.min(first + step);
-        let work = runs.clone().map(|run| n * (counts[run / n_init] * (d + 2) + 64)).sum::<usize>();
-        let found = ctx.for_work(4 * work).map(runs.len(), |run| {
-            let (run, is_alone) = (first + run, n_runs == 1);
-            let fit =
-                job.run(if is_alone { ctx } else { ctx.silent() }, counts[run / n_init], run)?;
-            ctx.advance(1);
-            Ok(fit)
-        })?;
-        for (run, fit) in runs.zip(found) {
-            match fits.get_mut(run / n_init) {
-                Some(best) if is_lower::<T>(fit.scaled_inertia, best.scaled_inertia) => *best = fit,
-                Some(_) => {}
-                None => fits.push(fit),
-            }
-        }
-    }
-    Ok(fits)
+    let inertia_exponent = units.inertia_exponent() + exponent;
+    let problem = Dense { points, units, seeder, pruning, inertia_exponent };
+    let search = Search { problem, settings, shape: (n, d), n_counted, tolerance };
+    search.fit_each(ctx, counts, if overlaps { RUNS_AT_ONCE } else { 1 })
 }
 
-/// What the runs on one table share.
-struct Job<'a, T> {
+struct Dense<'a, T> {
     points: Points<'a, T>,
     units: Units,
     seeder: Seeder<'a, T>,
-    settings: &'a Settings<'a>,
     pruning: Pruning,
-    tolerance: f64,
-    /// The rows, counting whole weights as copies, so that both forms take the same steps.
-    n_counted: f64,
     inertia_exponent: i32,
 }
 
-impl<'a, T: Real> Job<'a, T> {
-    /// The best of `best` and the further starts that a small problem can afford.
-    fn restart(
+impl<'a, T: Real> Problem for Dense<'a, T> {
+    type Run = Lloyd<'a, T>;
+    type Centers = Vec<f64>;
+
+    fn start(
         &self,
         ctx: Context<'_>,
-        mut best: Lloyd<'a, T>,
+        start: Start<'_>,
+        k: usize,
         random: &mut Random,
-    ) -> Result<Lloyd<'a, T>> {
-        let n_starts = (RESTART_WORK / self.n_counted / best.centers.len() as f64) as usize;
-        if n_starts < 2 {
-            return Ok(best);
-        }
-        let mut least = best.inertia(ctx)?;
-        for _ in 1..n_starts.min(MOST_RESTARTS) {
-            let centers = self.seeder.greedy(ctx, best.centers.len() / self.points.d, random)?;
-            let mut lloyd = Lloyd::new(ctx, self.points, centers, self.pruning)?;
-            lloyd.run(ctx, self.settings.max_iter, self.tolerance)?;
-            let inertia = lloyd.inertia(ctx)?;
-            if is_lower::<T>(inertia, least) {
-                (best, least) = (lloyd, inertia);
+    ) -> Result<Self::Run> {
+        let points = self.points;
+        let centers = match start {
+            Start::Random => {
+                let rows = seed::random_rows(points.n, points.weights, k, random);
+                rows.into_iter().flat_map(|row| points.row(row)).copied().collect()
             }
-        }
-        Ok(best)
+            Start::Centers(centers) => self.units.enter_start(ctx, centers)?,
+            _ => self.seeder.greedy(ctx, k, random)?,
+        };
+        Lloyd::new(ctx, points, centers, self.pruning)
     }
 
-    fn run(&self, ctx: Context<'_>, k: usize, stream: usize) -> Result<Fit> {
-        let Self { points, units, settings, tolerance, .. } = self;
-        let mut random = Random::new(settings.seed, stream as u64);
-        ctx.stage(0.2, k);
-        let centers = match settings.start {
-            Start::Search | Start::Breathing | Start::Brief | Start::PlusPlus => {
-                self.seeder.greedy(ctx, k, &mut random)?
-            }
-            Start::Random => seed::random_rows(*points, k, &mut random),
-            Start::Centers(centers) => units.enter_start(ctx, centers)?,
-        };
-        let mut lloyd = Lloyd::new(ctx, *points, centers, self.pruning)?;
-        lloyd.run(ctx, settings.max_iter, *tolerance)?;
-        if matches!(settings.start, Start::Search) && k > 1 {
-            lloyd = self.restart(ctx.silent(), lloyd, &mut random)?;
-        }
-        if settings.start.breathes() {
-            let is_brief = matches!(settings.start, Start::Brief);
-            lloyd = breathe::breathe(ctx, lloyd, settings.max_iter, *tolerance, is_brief)?;
-        }
+    fn finish(&self, ctx: Context<'_>, mut lloyd: Self::Run) -> Result<Fit> {
+        let Self { points, units, .. } = self;
         let centers = units.leave(&lloyd.centers);
         if units.is_framed() {
             // The labels must be those that the caller's centres predict.
@@ -311,8 +274,8 @@ impl<'a, T: Real> Job<'a, T> {
             centers,
             scaled_inertia: lloyd.inertia(ctx)?,
             inertia_exponent: self.inertia_exponent,
-            n_iter: lloyd.n_iter,
-            converged: lloyd.converged,
+            n_iter: lloyd.status().n_iter,
+            converged: lloyd.status().converged,
             n_empty: lloyd.n_empty(),
         })
     }

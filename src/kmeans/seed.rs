@@ -14,16 +14,20 @@ const BLOCK: usize = 256;
 const MOST_PACKED_BYTES: u64 = 32 << 20;
 
 /// `k` different rows, drawn in proportion to their weights.
-pub fn random_rows<T: Real>(points: Points<'_, T>, k: usize, random: &mut Random) -> Vec<T> {
-    let rows = points.weights.map_or_else(Vec::new, |weights| {
+pub fn random_rows(n: usize, weights: Option<&[f64]>, k: usize, random: &mut Random) -> Vec<usize> {
+    let rows = weights.map_or_else(Vec::new, |weights| {
         // The first to ring, of clocks whose rates are the weights.
         let clocks = weights.iter().map(|weight| (1.0 - random.uniform()).ln().abs() / weight);
         let mut clocks: Vec<(f64, usize)> = clocks.zip(0..).collect();
         clocks.select_nth_unstable_by(k - 1, |a, b| a.0.total_cmp(&b.0));
         clocks[..k].iter().map(|clock| clock.1).collect()
     });
-    let rows = if rows.is_empty() { random.sample(points.n, k) } else { rows };
-    rows.into_iter().flat_map(|row| points.row(row)).copied().collect()
+    if rows.is_empty() { random.sample(n, k) } else { rows }
+}
+
+/// The rows that each step of k-means++ tries.
+pub fn trial_count(k: usize) -> usize {
+    2 + (k as f64).ln() as usize
 }
 
 /// The bytes of the panels that k-means++ would like.
@@ -133,7 +137,7 @@ impl<'a, T: Real> Seeder<'a, T> {
     }
 
     pub fn greedy(&self, ctx: Context<'_>, k: usize, random: &mut Random) -> Result<Vec<T>> {
-        let (points, n_trials) = (self.points, 2 + (k as f64).ln() as usize);
+        let (points, n_trials) = (self.points, trial_count(k));
         let weights = (0..points.n).map(|row| points.weight(row));
         let mut rest = random.uniform() * weights.clone().sum::<f64>();
         let mut latest = points.row(passing(weights, &mut rest));
@@ -177,7 +181,7 @@ impl<'a, T: Real> Seeder<'a, T> {
 
 /// The place at which the masses use up `rest`, which keeps what was left before it. If rounding
 /// lets them fall short, it is the last place with any mass.
-fn passing(masses: impl Iterator<Item = f64>, rest: &mut f64) -> usize {
+pub fn passing(masses: impl Iterator<Item = f64>, rest: &mut f64) -> usize {
     let mut last = 0;
     for (place, mass) in masses.enumerate() {
         if *rest < mass {

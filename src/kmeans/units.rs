@@ -95,10 +95,6 @@ impl Units {
 
     /// A sum of keys times two to this power is an inertia in the caller's units.
     pub fn inertia_exponent(&self) -> i32 {
-        match self.objective {
-            Objective::Means => 2 * self.frame.exponent,
-            Objective::Spherical => -1,
-            Objective::Medians => self.frame.exponent,
-        }
+        self.objective.inertia_exponent(self.frame.exponent)
     }
 }

@@ -14,7 +14,7 @@ use crate::runtime::{Context, Result, filled, with_capacity};
 
 /// The length of a list where a search is cheap, and where it is a pass over much of the data.
 const SHORT_LIST: usize = 4;
-const LONG_LIST: usize = 8;
+pub(super) const LONG_LIST: usize = 8;
 /// A search looks this many times as far as the key that it must beat.
 const LOOK_AHEAD: f64 = 2.0;
 const TASK_ITEMS: usize = 4096;

@@ -5,12 +5,14 @@ mod edges;
 mod forest;
 mod kruskal;
 mod prim;
+mod searched;
 
-pub use boruvka::{Outsiders, bytes as boruvka_bytes, from_lists};
+pub use boruvka::{bytes as boruvka_bytes, from_lists};
 pub use edges::{Edge, Edges};
 pub use forest::Forest;
 pub use kruskal::kruskal;
 pub use prim::{Graph, Outside};
+pub use searched::Searched;
 
 use crate::distance::{Arithmetic, Coordinates, Data, Panels, SCIPY_ROWS, Space};
 use crate::neighbors::Index;
@@ -47,6 +49,7 @@ impl Algorithm {
     /// Both algorithms, with the faster one for this input first.
     pub fn by_speed(data: &Data<'_>) -> [Self; 2] {
         let least_rows = match data {
+            Data::Observations(_, metric) if metric.sparse.is_some() => BORUVKA_ROWS,
             Data::Observations(..) if !is_searchable(data) => usize::MAX,
             Data::Observations(table, _) if !Index::is_tree_for(table.columns) => {
                 UNSCREENED.0.min(UNSCREENED.1 / table.columns)
@@ -101,6 +104,7 @@ impl Algorithm {
         let space = data.space(ctx, arithmetic)?;
         let edges = match self {
             Self::Prim => prim::prim(ctx, &space, arithmetic)?,
+            Self::Boruvka if space.sparse().is_some() => searched::of_sparse_rows(ctx, &space)?,
             Self::Boruvka => boruvka::of_space(ctx, &space)?,
         };
         Ok(Edges { edges, exponent: space.exponent() })

@@ -7,6 +7,7 @@ pub mod graph;
 mod index;
 mod kd_tree;
 pub mod nearest;
+mod postings;
 mod screen;
 pub mod search;
 mod shortlist;

@@ -1,13 +1,16 @@
 //! The neighbours of rows under any metric: from the index where a Euclidean ball holds them, and
-//! otherwise from tiles against all the rows.
+//! otherwise from tiles against all the rows. Sparse rows first try the lists of their columns.
 //!
 //! The index only proposes. A pair near the limit is measured again, in SciPy's order of
 //! operations, so a pair is within reach or not whoever asks, and on every machine.
 
+use std::collections::HashSet;
+
+use super::postings::Postings;
 use crate::distance::{PANEL, Panels, SCIPY_ROWS, Space};
 use crate::neighbors::{Index, Neighbor, Query, Sites};
 use crate::runtime::{
-    Buffer, Context, Lanes, Result, Simd, dispatch, times_power_of_two, with_capacity,
+    Buffer, Context, Lanes, Real, Result, Simd, dispatch, times_power_of_two, with_capacity,
 };
 
 /// The limit with which a visitor ends its query.
@@ -17,6 +20,13 @@ pub const MARGIN: f64 = 1e-9;
 /// Queries that share each pass over the panels, and the points in one tile.
 const SWEPT_QUERIES: usize = 32;
 const SWEPT_POINTS: usize = 4 * PANEL;
+/// With postings: the queries in a batch, so that those which are left over still fill a tile; the
+/// holders sifted at once; and what measuring one candidate costs, in pairs of a tile.
+const POSTED_QUERIES: usize = 256;
+const SIFTED_HOLDERS: usize = 128;
+const CANDIDATE_COST: usize = 16;
+/// Once the postings have failed this many queries in a row, the rest of the batch skips them.
+const MOST_FAILURES: usize = 8;
 const CHECKED_VISITS: usize = 1 << 14;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,6 +57,7 @@ enum Structure {
 pub struct Search<'a> {
     pub space: &'a Space<'a, f64>,
     structure: Structure,
+    postings: Option<Postings<'a>>,
     groups: Vec<u32>,
 }
 
@@ -64,6 +75,10 @@ impl<'a> Search<'a> {
 
     /// A search among `rows`, which ascend.
     pub fn new(ctx: Context<'_>, space: &'a Space<'a, f64>, rows: Vec<u32>) -> Result<Self> {
+        let postings = match space.sparse().filter(|_| rows.len() > SCIPY_ROWS) {
+            Some(kernel) => Postings::new(ctx, kernel, &rows, |row| number(space, row))?,
+            None => None,
+        };
         let structure = if is_indexed(space) {
             Structure::Indexed(Index::new(ctx, sites(space), rows)?, space.euclidean_floor())
         } else {
@@ -71,7 +86,7 @@ impl<'a> Search<'a> {
             groups.extend(rows.iter().map(|&row| f64::from(row)));
             Structure::Swept(space.pack(ctx, rows.len(), |at| rows[at] as usize)?, rows, groups)
         };
-        Ok(Self { space, structure, groups: rows_in(0..space.len())? })
+        Ok(Self { space, structure, postings, groups: rows_in(0..space.len())? })
     }
 
     /// A search among all the rows, after putting them in the order in which they are fastest to
@@ -85,7 +100,7 @@ impl<'a> Search<'a> {
         let originals = index.renumber(ctx)?;
         space.reorder(ctx, &originals)?;
         let structure = Structure::Indexed(index, space.euclidean_floor());
-        Ok((Self { space, structure, groups: rows }, originals))
+        Ok((Self { space, structure, postings: None, groups: rows }, originals))
     }
 
     /// The `K` nearest to each row of a renumbered search, if an index can find them all at once.
@@ -137,8 +152,8 @@ impl<'a> Search<'a> {
         if self.is_tree() || is_kept.iter().all(|&is_kept| is_kept) {
             return Ok(self);
         }
-        let Self { space, mut groups, structure } = self;
-        drop(structure);
+        let Self { space, mut groups, structure, postings } = self;
+        drop((structure, postings));
         groups.retain(|&row| is_kept[row as usize]);
         Self::new(ctx, space, groups)
     }
@@ -170,6 +185,7 @@ impl<'a> Search<'a> {
     pub fn batch(&self) -> usize {
         match &self.structure {
             Structure::Indexed(index, _) => index.batch(),
+            Structure::Swept(..) if self.postings.is_some() => POSTED_QUERIES,
             Structure::Swept(..) => SWEPT_QUERIES,
         }
     }
@@ -207,8 +223,11 @@ impl<'a> Search<'a> {
         limit: f64,
         visit: Visitor<'_>,
     ) -> Result<()> {
-        let mut batch =
-            Batch { search: self, queries, want, limits: vec![limit; queries.len()], visit };
+        let limits = vec![limit; queries.len()];
+        let mut batch = Batch { search: self, queries, want, limits, met: Vec::new(), visit };
+        if let Some(postings) = &self.postings {
+            batch.look_up(ctx, postings)?;
+        }
         match &self.structure {
             Structure::Indexed(index, floor) => batch.ask(ctx, index, *floor),
             Structure::Swept(panels, rows, groups) => batch.sweep(ctx, panels, rows, groups),
@@ -226,6 +245,11 @@ fn is_indexed(space: &Space<'_, f64>) -> bool {
     space.len() > SCIPY_ROWS && (space.is_euclidean() || is_bounded)
 }
 
+/// The sparse row that a row of the space stands for.
+fn number(space: &Space<'_, f64>, row: u32) -> usize {
+    space.row(row as usize)[0].to_word() as usize
+}
+
 fn sites<'s>(space: &'s Space<'_, f64>) -> Sites<'s> {
     Sites::plain(space.values(), space.width())
 }
@@ -235,6 +259,8 @@ struct Batch<'b, 'v> {
     queries: &'b [u32],
     want: Want,
     limits: Vec<f64>,
+    /// For each query that the postings left open, the rows that they have dealt with.
+    met: Vec<HashSet<u32>>,
     visit: Visitor<'v>,
 }
 
@@ -287,6 +313,71 @@ impl Batch<'_, '_> {
         ctx.check()
     }
 
+    /// Ends each query that the postings can answer for less than a sweep would cost.
+    fn look_up(&mut self, ctx: Context<'_>, postings: &Postings<'_>) -> Result<()> {
+        let (mut met, mut failures) = (HashSet::new(), 0);
+        for q in 0..self.queries.len() {
+            if self.follow(ctx, postings, q, &mut met)? {
+                (self.limits[q], failures) = (STOP, 0);
+            } else {
+                self.met.resize_with(q, HashSet::new);
+                self.met.push(met.clone());
+                failures += 1;
+            }
+            met.clear();
+            if failures == MOST_FAILURES {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Follows the lists of one query's columns. Returns whether that has found all it wants.
+    fn follow(
+        &mut self,
+        ctx: Context<'_>,
+        postings: &Postings<'_>,
+        q: usize,
+        met: &mut HashSet<u32>,
+    ) -> Result<bool> {
+        let (Search { space, groups, .. }, query) = (self.search, self.queries[q]);
+        let (own, mut work) = (number(space, query), 0);
+        let (mut found, mut points) = (Vec::new(), Panels::zeroed(SIFTED_HOLDERS, 1)?);
+        let mut keys = [0.0; SIFTED_HOLDERS];
+        for term in postings.terms(own) {
+            let len = postings.holders(term).len();
+            for first in (0..len).step_by(SIFTED_HOLDERS) {
+                let places = first..len.min(first + SIFTED_HOLDERS);
+                work += places.len() / 2;
+                found.clear();
+                postings.sift((own, term), places, self.limits[q], &mut found);
+                found.retain(|&row| {
+                    groups[row as usize] != groups[query as usize] && met.insert(row)
+                });
+                for (at, &row) in found.iter().enumerate() {
+                    points.set(at, space.row(row as usize));
+                }
+                if !found.is_empty() {
+                    space.keys(&[space.row(query as usize)], &points, 0..found.len(), &mut keys);
+                    ctx.check()?;
+                }
+                for (&row, &key) in found.iter().zip(&keys) {
+                    if key <= self.limits[q] {
+                        self.limits[q] = (self.visit)(q, row, key);
+                    }
+                }
+                work += CANDIDATE_COST * found.len();
+                if self.limits[q] < 0.0 || work > self.search.order().len() {
+                    return Ok(self.limits[q] < 0.0);
+                }
+            }
+            if postings.floor(own, term) > self.limits[q] {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
     fn sweep(
         &mut self,
         ctx: Context<'_>,
@@ -301,7 +392,7 @@ impl Batch<'_, '_> {
         let starts =
             (own..rows.len()).step_by(SWEPT_POINTS).chain((0..wraps).step_by(SWEPT_POINTS));
         let mut keys = Buffer::zeroed(self.queries.len() * SWEPT_POINTS)?;
-        let mut open: Vec<usize> = (0..self.queries.len()).collect();
+        let mut open: Vec<_> = (0..self.queries.len()).filter(|&q| self.limits[q] >= 0.0).collect();
         let (mut asking, mut points) = (Vec::new(), Vec::new());
         for start in starts {
             let tile = start..rows.len().min(start + SWEPT_POINTS);
@@ -328,6 +419,11 @@ impl Batch<'_, '_> {
     }
 
     #[inline(always)]
+    fn has_met(&self, q: usize, row: u32) -> bool {
+        q < self.met.len() && self.met[q].contains(&row)
+    }
+
+    #[inline(always)]
     fn group(&self, q: usize) -> f64 {
         f64::from(self.search.groups[self.queries[q] as usize])
     }
@@ -346,7 +442,7 @@ impl Batch<'_, '_> {
             while hits != 0 {
                 let at = at + hits.trailing_zeros() as usize;
                 hits &= hits - 1;
-                if keys[at] <= self.limits[q] {
+                if keys[at] <= self.limits[q] && !self.has_met(q, rows[at]) {
                     self.limits[q] = (self.visit)(q, rows[at], keys[at]);
                 }
             }

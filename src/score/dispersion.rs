@@ -96,6 +96,22 @@ impl Dispersion {
 }
 
 /// The variance between the clusters over that within them. Without any within, it is 1.
+pub(super) fn variance_ratio(between: f64, squares: &[f64], sizes: &[f64]) -> f64 {
+    let (within, n, k) = (squares.iter().sum::<f64>(), sizes.iter().sum::<f64>(), sizes.len());
+    if within == 0.0 { 1.0 } else { between / within * (n - k as f64) / (k - 1) as f64 }
+}
+
+/// The greatest sum of a cluster's radius and another's, over the distance between their means.
+/// `squares` are those of the distances. Clusters with the same mean are left out.
+pub(super) fn worst_resemblance(
+    own: f64,
+    squares: impl Iterator<Item = f64>,
+    radii: &[f64],
+) -> f64 {
+    let apart = squares.zip(radii).filter(|(square, _)| *square > 0.0);
+    apart.map(|(square, radius)| (own + radius) / square.sqrt()).fold(0.0, f64::max)
+}
+
 pub fn calinski_harabasz(clusters: &Dispersion) -> f64 {
     let (k, n) = (clusters.sizes.len(), clusters.sizes.iter().sum::<f64>());
     let mut center = vec![0.0; clusters.frame.origin.len()];
@@ -103,12 +119,10 @@ pub fn calinski_harabasz(clusters: &Dispersion) -> f64 {
         center.iter_mut().zip(clusters.mean(cluster)).for_each(|(sum, x)| *sum += x * size / n);
     }
     let between = (0..k).map(|c| clusters.sizes[c] * squared_distance(clusters.mean(c), &center));
-    let (between, within) = (between.sum::<f64>(), clusters.squares.iter().sum::<f64>());
-    if within == 0.0 { 1.0 } else { between / within * (n - k as f64) / (k - 1) as f64 }
+    variance_ratio(between.sum(), &clusters.squares, &clusters.sizes)
 }
 
-/// The mean, over the clusters, of the greatest sum of two radii over the distance between the two
-/// means. Pairs with the same mean are left out.
+/// The mean of the clusters' worst resemblances.
 pub fn davies_bouldin(ctx: Context<'_>, clusters: &Dispersion) -> Result<f64> {
     const ROWS: usize = 8;
     let (k, d, radii) = (clusters.sizes.len(), clusters.frame.origin.len(), &clusters.radii);
@@ -119,10 +133,10 @@ pub fn davies_bouldin(ctx: Context<'_>, clusters: &Dispersion) -> Result<f64> {
             (part * ROWS..k.min((part + 1) * ROWS)).map(|c| clusters.mean(c)).collect();
         let mut squares = filled(rows.len() * stride, 0.0)?;
         squared_distances(&rows, &panels, 0..k, &mut squares);
-        let worst = squares.chunks(stride).zip(&radii[part * ROWS..]).map(|(squares, own)| {
-            let apart = squares.iter().zip(radii).filter(|(square, _)| **square > 0.0);
-            apart.map(|(square, radius)| (own + radius) / square.sqrt()).fold(0.0, f64::max)
-        });
+        let worst = squares
+            .chunks(stride)
+            .zip(&radii[part * ROWS..])
+            .map(|(squares, own)| worst_resemblance(*own, squares.iter().copied(), radii));
         Ok(worst.sum::<f64>())
     })?;
     Ok(parts.iter().sum::<f64>() / k as f64)

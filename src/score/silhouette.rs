@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 use super::angles::{angular_silhouettes, silhouette};
+use super::sparse::cosine_silhouettes;
 use crate::distance::{Arithmetic, Data, MetricKind, PANEL, Panels, Sweeper};
 use crate::runtime::{Context, Lanes, Result, Simd, dispatch, filled};
 
@@ -112,6 +113,18 @@ pub fn silhouettes(ctx: Context<'_>, data: Data<'_>, labels: &[i64], k: usize) -
     let n = data.rows();
     let need = 2 * Panels::<f64>::bytes(n, data.width()) + (56 * n + 8 * BAND * k) as u64;
     ctx.reserve(need, "score a sample, with sample_size")?;
+    if let Data::Observations(table, metric) = data
+        && let (Some(csr), MetricKind::Cosine | MetricKind::CosineWithZeros) =
+            (metric.sparse, metric.kind)
+        && k * LEAST_MEAN_SIZE <= n
+    {
+        return cosine_silhouettes(
+            ctx,
+            (table, csr),
+            (labels, k),
+            metric.kind != MetricKind::Cosine,
+        );
+    }
     if let Data::Observations(_, metric) = data
         && matches!(metric.kind, MetricKind::Cosine | MetricKind::Correlation)
         && k * LEAST_MEAN_SIZE <= n

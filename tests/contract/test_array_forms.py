@@ -57,7 +57,7 @@ def test_booleans_count_as_zero_and_one():
     assert_array_equal(fl.linkage(X, "ward"), hierarchy.linkage(X.astype(float), "ward"))
 
 
-@pytest.mark.parametrize("name", ["pdist", "cdist", "observations", "square", "mst"])
+@pytest.mark.parametrize("name", ["pdist", "cdist", "observations", "mst"])
 def test_a_sparse_array_works_or_is_refused_by_name(name):
     clean, call = CALLS[name]
     try:

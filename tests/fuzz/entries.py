@@ -263,6 +263,7 @@ ENTRIES = {
     "datasets.packing_density": Entry(_between(0, np.inf), None, _always),
     "estimators.AgglomerativeClustering": Entry(_fitted, {"linkage": METHODS}),
     "estimators.DBSCAN": Entry(_fitted),
+    "estimators.HDBSCAN": Entry(_fitted),
     "estimators.FeatureAgglomeration": Entry(
         lambda model, s, _: labelling(model.labels_, s.d, s.d),
         {"linkage": METHODS, "pooling_func": (np.mean, np.max), "metric": ["euclidean", "cosine"]},

@@ -44,7 +44,7 @@ def test_small_tables_full_of_ties_and_copies(seed, selection):
         (2, "euclidean", 5, True),
         (2, "euclidean", 1, False),
         (3, "euclidean", 12, False),
-        (2, "euclidean", 36, True),
+        (3, "euclidean", 36, True),
         (6, "sqeuclidean", 9, True),
         (20, "euclidean", 5, True),
         (20, "cosine", 25, False),
@@ -122,6 +122,14 @@ def test_an_infinite_distance_never_joins():
     D = np.where(np.equal.outer(*[np.arange(120) % 3] * 2), cdist(X, X), np.inf)
     D[0, 1:] = D[1:, 0] = np.inf
     assert_is_the_definition(fl.hdbscan(D, metric="precomputed"), D)
+
+
+@pytest.mark.parametrize(("min_samples", "alpha"), [(1, 1), (5, 1), (5, 2), (40, 1)])
+def test_sparse_distances_give_the_matrix_with_infinite_gaps(min_samples, alpha):
+    X = np.round(3 * shapes.blobs(200, 2))
+    D = cdist(X, X)
+    result = fl.hdbscan(fl.radius_graph(X, 4), 6, min_samples, metric="precomputed", alpha=alpha)
+    assert_is_the_definition(result, np.where(D <= 4, D, np.inf), alpha=alpha)
 
 
 def test_scikit_learn_has_the_same_heights_and_groups_that_lie_apart():

@@ -5,6 +5,7 @@ A sampled merge must have the stated height, and neither side may have had a clo
 """
 
 import numpy as np
+from scipy.sparse import csr_array, issparse
 from scipy.spatial.distance import cdist
 
 from tests.oracles.replay import EXTENT_TOLERANCE
@@ -45,7 +46,7 @@ def _distances_from(cluster, X, labels, share, method, metric):
 
     inside = labels == cluster
     if _is_linear(method, metric):
-        scaled = share / np.sqrt(np.einsum("ij,ij->i", X, X))
+        scaled = share / np.sqrt((X * X).sum(axis=1))
         return 1 - np.bincount(labels, scaled * (X @ (np.where(inside, scaled, 0) @ X)))
 
     to_rows = cdist(X[inside], X, metric)
@@ -70,11 +71,12 @@ def _sample_steps(Z, X, method, metric, n_samples):
 
 
 def assert_sampled_merges(Z, X, method, metric="euclidean", *, n_samples=12, rtol=1e-9):
-    X = np.asarray(X, dtype=np.float64)
-    assert_well_formed(Z, len(X))
+    """X may be sparse for average and weighted linkage under the cosine."""
+    X = csr_array(X) if issparse(X) else np.asarray(X, dtype=np.float64)
+    assert_well_formed(Z, X.shape[0])
     if method in REDUCIBLE:
         assert (np.diff(Z[:, 2]) >= 0).all(), "the heights must ascend"
-    atol = EXTENT_TOLERANCE * cdist(X[:1], X, metric).max()
+    atol = EXTENT_TOLERANCE * (1 if issparse(X) else cdist(X[:1], X, metric).max())
 
     for step in _sample_steps(Z, X, method, metric, n_samples):
         nodes, depth = _clusters_before(Z, step)

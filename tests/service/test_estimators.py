@@ -43,6 +43,7 @@ def test_check_estimator(kind):
     check_estimator(kind(), on_skip=None)
 
 
+@pytest.mark.filterwarnings("ignore:The default value of `copy`")
 @pytest.mark.parametrize("ours", PEERS)
 def test_the_parameters_and_attributes_of_scikit_learn_are_there(ours):
     theirs = PEERS[ours]
@@ -172,7 +173,9 @@ def test_the_columns_of_a_frame_are_named_and_checked(kind):
     frame = FRAME.rename(columns={"v": "y"})
     with pytest.raises(ValueError, match=named):
         kind().fit(frame.assign(y=np.nan))
-    for method in {"predict", "transform", "score"} & set(dir(kind)):
+    # HDBSCAN has a label for a row with a gap.
+    methods = set() if kind is estimators.HDBSCAN else {"predict", "transform", "score"}
+    for method in methods & set(dir(kind)):
         with pytest.raises(ValueError, match=named):
             getattr(kind().fit(frame), method)(frame.assign(y=np.nan))
     if hasattr(kind, "predict"):

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.typing import NDArray
+from scipy import sparse
 
 import fastlinkage as fl
 
@@ -30,6 +31,7 @@ MAKERS = {
     "GaussianMixtureResult": lambda: fl.gaussian_mixture(X, 2, random_state=0),
     "LatentClassResult": lambda: fl.latent_class(X // 20, 2, random_state=0),
     "DBSCAN": lambda: fl.estimators.DBSCAN(2).fit(X),
+    "HDBSCAN": lambda: fl.estimators.HDBSCAN().fit(X),
     "GaussianMixture": lambda: fl.estimators.GaussianMixture(2, random_state=0).fit(X),
     "DivisiveResult": lambda: fl.divisive(X, n_clusters=2, random_state=0),
     "KMedoidsResult": lambda: fl.kmedoids(X, 2, random_state=0),
@@ -47,6 +49,8 @@ OTHER_STATES = {
     "levenshtein": lambda: fl.kmedoids(
         ["ant", "aunt", "bee", "been"], 2, metric="levenshtein", random_state=0
     ),
+    "gower": lambda: fl.hdbscan([[x, "ab"[int(y > 9)]] for x, y in X], metric="gower"),
+    "sparse": lambda: fl.hdbscan(sparse.eye_array(40)),
     "mahalanobis": lambda: fl.dbscan(X, 0.5, metric="mahalanobis"),
     "diana": lambda: fl.divisive(X, "diana", n_clusters=2, metric="minkowski", p=3, w=[1, 2]),
 }

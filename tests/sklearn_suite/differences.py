@@ -9,6 +9,7 @@ _BY_REASON = {
     "it reads a private attribute, or counts the calls of a private function": [
         "test_kmeans_init_auto_with_initial_centroids",
         "test_n_init_auto",
+        "test_labelling_distinct",
         "test_sample_weight_(init|zero)",
         "test_gaussian_mixture_(n_parameters|aic_bic|precisions_init)",
         "test_gaussian_mixture_all_init_does_not_estimate_gaussian_parameters",
@@ -25,6 +26,9 @@ _BY_REASON = {
         "test_correct_labelsize",
         "test_(calinski_harabasz|davies_bouldin)_score",
         "test_silhouette_score_integer_precomputed",
+        "test_precomputed_connectivity_metric_with_2_connected_components",
+        "test_hdbscan_(distance_matrix|tree_invalid_metric|too_many_min_samples)",
+        "test_hdbscan_(precomputed_dense_nan|error_precomputed_and_store_centers)",
     ],
     "clusters are numbered by their first rows": [
         "test_agglomerative_clustering_with_distance_threshold"
@@ -38,6 +42,7 @@ _BY_REASON = {
         "test_warning_n_init_precomputed_centers",
         "test_warning_elkan_1_cluster",
         "test_dbscan_metric_params",
+        "test_hdbscan_default_copy_warning",
     ],
     "init='auto' searches beyond what max_iter limits": ["test_score_max_iter"],
     "moving an empty centre can change the number of iterations": [
@@ -45,9 +50,19 @@ _BY_REASON = {
     ],
     "a negative weight is refused": ["test_weighted_dbscan"],
     "a given matrix may be off by 1% of its largest entry, and no more": [
-        r"test_dbscan_input_not_modified\[None-precomputed\]",
+        r"test_dbscan_input_not_modified\[\w+-precomputed\]",
+        "test_dbscan_input_not_modified_precomputed_sparse_nodiag",
+        r"test_hdbscan_usable_inputs\[kwargs[01]-X[01]\]",
+        "test_hdbscan_sparse_distances_disconnected_graph",
         "test_dbscan_precomputed_metric_with_degenerate_input_arrays",
         "test_silhouette_nonzero_diag",
+    ],
+    "sparse rows go with any algorithm": ["test_hdbscan_sparse"],
+    "a row with too few sparse distances is noise": [
+        "test_hdbscan_sparse_distances_too_few_nonzero"
+    ],
+    "values outside a metric's domain are refused": [
+        r"test_hdbscan_algorithms\[(dice|haversine)-ball_tree\]"
     ],
     "a component that collapses is a warning": ["test_regularisation"],
 }

@@ -29,9 +29,9 @@ def pytest_configure():
 
 
 def _tests_ours(item):
-    """Array API tests need other array libraries, and sparse input is refused."""
+    """Array API tests need other array libraries."""
     source = inspect.getsource(item.function)
-    is_other = re.search("MiniBatch|array_api|sparse|csr|csc|dok|lil|sorted_precomputed", item.name)
+    is_other = re.search("MiniBatch|array_api", item.name)
     return not is_other and bool(CALLS_OURS.search(source))
 
 

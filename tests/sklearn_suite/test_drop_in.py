@@ -5,6 +5,7 @@ FILES = [
     "cluster/tests/test_feature_agglomeration.py",
     "cluster/tests/test_k_means.py",
     "cluster/tests/test_dbscan.py",
+    "cluster/tests/test_hdbscan.py",
     "mixture/tests/test_gaussian_mixture.py",
     "metrics/cluster/tests/test_unsupervised.py",
     "metrics/cluster/tests/test_supervised.py",

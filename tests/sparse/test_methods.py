@@ -10,10 +10,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.cluster import hierarchy
+from scipy.spatial import distance
 
 import fastlinkage as fl
 from tests.oracles.replay import assert_closest_merges
 from tests.oracles.sparse import documents, widened
+from tests.routes import taking
 
 WIDE = 10**12
 ON_CENTROIDS = [
@@ -110,3 +112,47 @@ def test_a_long_call_can_be_stopped(call):
     X = sparse.random_array((100_000, 1000), density=0.005, rng=0)
     with fl.limits(timeout=0.3), pytest.raises(TimeoutError):
         call(X)
+
+
+@pytest.mark.parametrize("metric", ["cosine", "euclidean", "cityblock", "jaccard"])
+@pytest.mark.parametrize(("d", "kind"), [(3000, "real"), (3000, "counts"), (120, "counts")])
+def test_the_lists_of_rare_columns_miss_no_neighbour(metric, d, kind):
+    X = documents(1100, d, kind=kind, empty_rows=0 if metric == "cosine" else 5)
+    nearest = np.sort(fl.squareform(fl.pdist(X, metric)), axis=1)
+    with taking("postings"):
+        assert_allclose(fl.k_distances(X, 4, metric=metric), np.sort(nearest[:, 3]), rtol=1e-13)
+        for eps in np.quantile(nearest[:, 3], [0.1, 0.8], method="lower"):
+            found = fl.dbscan(X, eps, 4, metric=metric)
+            expected = fl.dbscan(fl.pdist(X, metric), eps, 4)
+            assert_array_equal(found.core_mask, nearest[:, 3] <= eps)
+            assert_array_equal(found.labels[found.core_mask], expected.labels[found.core_mask])
+            assert_array_equal(found.labels < 0, expected.labels < 0)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "cityblock"])
+def test_distances_to_long_rows(metric):
+    X = documents(1100, empty_rows=3).toarray()
+    X[1:, 3] = 1e6
+    centers = np.vstack([X[k::7].mean(axis=0) for k in range(7)] + [X[5]])
+    with taking("long_rows"):
+        found = fl.cdist(sparse.csr_array(X), centers, metric)
+    assert_allclose(found, distance.cdist(X, centers, metric), rtol=1e-12)
+
+
+@pytest.mark.parametrize("metric", ["cosine", "euclidean", "cityblock", "jaccard"])
+def test_the_graphs_and_the_tree_that_stops_at_a_height(metric):
+    X = documents(1100, 2000, empty_rows=0 if metric == "cosine" else 5)
+    D = fl.squareform(fl.pdist(X.toarray(), metric)) + np.diag(np.full(1100, np.inf))
+    wide, radius = widened(X, WIDE), 1.0001 * np.quantile(D, 0.003)
+    with taking("postings"):
+        nearest, within = fl.knn_graph(wide, 6, metric), fl.radius_graph(wide, radius, metric)
+    assert_allclose(nearest.data, np.sort(D)[:, :6].ravel(), rtol=1e-9)
+    assert_allclose(within.toarray(), np.where(radius >= D, D, 0), rtol=1e-9)
+    assert within.nnz == (radius >= D).sum()
+    with taking("postings"):
+        lengths = fl.mst(wide, metric).lengths
+    assert_allclose(
+        lengths, hierarchy.single(distance.squareform(D, checks=False))[:, 2], rtol=1e-9
+    )
+    heights = fl.linkage(wide, "single", metric, max_height=radius)[:, 2]
+    assert_allclose(heights, np.where(lengths <= radius, lengths, np.inf), rtol=1e-9)

@@ -9,6 +9,7 @@ use crate::arrays::{
     FloatArray, Input, Output, PyData, PyMetric, optional_slice, slice, slice_mut,
 };
 use crate::call::{Call, run};
+use crate::graph::PySparse;
 
 #[pyfunction]
 fn dbscan(
@@ -80,18 +81,36 @@ struct PyFit<'py> {
     in_range: bool,
 }
 
+impl PySettings {
+    fn get(&self) -> Settings {
+        let Self { min_cluster_size, min_samples, alpha, .. } = *self;
+        let Self { takes_leaves, epsilon, allows_root, most_rows, .. } = *self;
+        let selection = Selection { takes_leaves, epsilon, allows_root, most_rows };
+        Settings { min_cluster_size, min_samples, alpha, selection }
+    }
+}
+
 #[pyfunction]
 fn hdbscan<'py>(call: Call<'py>, data: PyData<'_>, settings: PySettings) -> PyResult<PyFit<'py>> {
-    let PySettings { min_cluster_size, min_samples, alpha, .. } = settings;
-    let PySettings { takes_leaves, epsilon, allows_root, most_rows, .. } = settings;
-    let selection = Selection { takes_leaves, epsilon, allows_root, most_rows };
-    let settings = Settings { min_cluster_size, min_samples, alpha, selection };
-    let (data, py) = (data.get()?, call.py());
-    let fit = run(&call, |ctx| hierarchy::hdbscan(ctx, data, settings))?;
+    let (data, settings) = (data.get()?, settings.get());
+    Ok(wrap(call.py(), run(&call, |ctx| hierarchy::hdbscan(ctx, data, settings))?))
+}
+
+#[pyfunction]
+fn sparse_hdbscan<'py>(
+    call: Call<'py>,
+    matrix: PySparse<'_>,
+    settings: PySettings,
+) -> PyResult<PyFit<'py>> {
+    let (matrix, settings) = (matrix.get()?, settings.get());
+    Ok(wrap(call.py(), run(&call, |ctx| hierarchy::sparse_hdbscan(ctx, matrix, settings))?))
+}
+
+fn wrap(py: Python<'_>, fit: hierarchy::Fit) -> PyFit<'_> {
     let rows = fit.tree.exits.iter().map(|exit| (exit.cluster, exit.height, 1));
     let clusters = fit.tree.clusters[1..].iter().map(|it| (it.parent, it.birth, it.size));
     let (parents, heights, sizes): (Vec<_>, Vec<_>, Vec<_>) = rows.chain(clusters).collect();
-    Ok(PyFit {
+    PyFit {
         linkage: fit.linkage.into_pyarray(py),
         core_distances: fit.core_distances.into_pyarray(py),
         labels: fit.flat.labels.into_pyarray(py),
@@ -102,7 +121,7 @@ fn hdbscan<'py>(call: Call<'py>, data: PyData<'_>, settings: PySettings) -> PyRe
         heights: heights.into_pyarray(py),
         sizes: sizes.into_pyarray(py),
         in_range: fit.in_range,
-    })
+    }
 }
 
 #[pyfunction]
@@ -126,6 +145,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(dbscan, module)?)?;
     module.add_function(wrap_pyfunction!(dbscan_predict, module)?)?;
     module.add_function(wrap_pyfunction!(hdbscan, module)?)?;
+    module.add_function(wrap_pyfunction!(sparse_hdbscan, module)?)?;
     module.add_function(wrap_pyfunction!(hdbscan_attach, module)?)?;
     module.add_function(wrap_pyfunction!(k_distances, module)?)
 }

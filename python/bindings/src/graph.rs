@@ -13,10 +13,10 @@ use crate::linkage::{SpanningTree, Vector, spanning_tree_arrays};
 
 /// `Sparse` of the Python layer: argument, starts, columns, values.
 #[derive(FromPyObject)]
-struct PySparse<'py>(PyBackedStr, Input<'py, i64>, Input<'py, i32>, Input<'py, f64>);
+pub struct PySparse<'py>(PyBackedStr, Input<'py, i64>, Input<'py, i32>, Input<'py, f64>);
 
 impl PySparse<'_> {
-    fn get(&self) -> PyResult<Sparse<'_>> {
+    pub fn get(&self) -> PyResult<Sparse<'_>> {
         let Self(argument, starts, columns, values) = self;
         Ok(Sparse {
             argument,

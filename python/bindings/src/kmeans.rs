@@ -5,12 +5,13 @@ use numpy::{IntoPyArray, PyArray1};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 
-use crate::arrays::{FloatArray, Input, optional_slice};
+use crate::arrays::{FloatArray, Input, PyCsr, optional_slice};
 use crate::call::{Call, run};
 
 type Labels<'py> = Bound<'py, PyArray1<i64>>;
+type Values<'py> = Bound<'py, PyArray1<f64>>;
 /// The fields of `fastlinkage._partition._kmeans.Fit`.
-type PyFit<'py> = (Labels<'py>, Bound<'py, PyArray1<f64>>, f64, i32, usize, bool, usize);
+type PyFit<'py, Centers> = (Labels<'py>, Centers, f64, i32, usize, bool, usize);
 
 #[derive(FromPyObject)]
 enum PyStart<'py> {
@@ -34,6 +35,27 @@ fn widen(py: Python<'_>, labels: Vec<u32>) -> Labels<'_> {
     labels.into_iter().map(i64::from).collect::<Vec<_>>().into_pyarray(py)
 }
 
+impl PySettings<'_> {
+    fn get(&self) -> PyResult<Settings<'_>> {
+        let Self(seed, ref start, n_init, max_iter, tol, ref metric, prunes) = *self;
+        let start = match start {
+            PyStart::Centers(centers) => Start::Centers(centers.table("init")?),
+            PyStart::Named(name) if *name == "auto" => Start::Search,
+            PyStart::Named(name) if *name == "breathing" => Start::Breathing,
+            PyStart::Named(name) if *name == "brief" => Start::Brief,
+            PyStart::Named(name) if *name == "random" => Start::Random,
+            PyStart::Named(_) => Start::PlusPlus,
+        };
+        Ok(Settings { objective: objective(metric), start, n_init, max_iter, tol, prunes, seed })
+    }
+}
+
+fn wrap<C, P>(py: Python<'_>, fit: kmeans::Fit<C>, centers: impl Fn(C) -> P) -> PyFit<'_, P> {
+    let (labels, centers) = (widen(py, fit.labels), centers(fit.centers));
+    let (inertia, exponent) = (fit.scaled_inertia, fit.inertia_exponent);
+    (labels, centers, inertia, exponent, fit.n_iter, fit.converged, fit.n_empty)
+}
+
 #[pyfunction]
 fn kmeans_fit<'py>(
     call: Call<'py>,
@@ -41,37 +63,44 @@ fn kmeans_fit<'py>(
     weights: Option<Input<'_, f64>>,
     counts: Vec<usize>,
     settings: PySettings<'_>,
-) -> PyResult<Vec<PyFit<'py>>> {
-    let PySettings(seed, start, n_init, max_iter, tol, metric, prunes) = settings;
-    let start = match &start {
-        PyStart::Centers(centers) => Start::Centers(centers.table("init")?),
-        PyStart::Named(name) if *name == "auto" => Start::Search,
-        PyStart::Named(name) if *name == "breathing" => Start::Breathing,
-        PyStart::Named(name) if *name == "brief" => Start::Brief,
-        PyStart::Named(name) if *name == "random" => Start::Random,
-        PyStart::Named(_) => Start::PlusPlus,
-    };
-    let objective = objective(&metric);
-    let settings = Settings { objective, start, n_init, max_iter, tol, prunes, seed };
-    let (table, weights, py) = (x.table("X")?, optional_slice(weights.as_ref())?, call.py());
+) -> PyResult<Vec<PyFit<'py, Values<'py>>>> {
+    let (table, weights) = (x.table("X")?, optional_slice(weights.as_ref())?);
+    let (settings, py) = (settings.get()?, call.py());
     let fits = run(&call, |ctx| kmeans::fit_each(ctx, table, weights, &counts, &settings))?;
-    let convert = |fit: kmeans::Fit| {
-        let (labels, centers) = (widen(py, fit.labels), fit.centers.into_pyarray(py));
-        let (inertia, exponent) = (fit.scaled_inertia, fit.inertia_exponent);
-        (labels, centers, inertia, exponent, fit.n_iter, fit.converged, fit.n_empty)
-    };
-    Ok(fits.into_iter().map(convert).collect())
+    Ok(fits.into_iter().map(|fit| wrap(py, fit, |centers| centers.into_pyarray(py))).collect())
+}
+
+/// The centres come as the places and the values of their entries.
+#[pyfunction]
+fn sparse_kmeans_fit<'py>(
+    call: Call<'py>,
+    x: (FloatArray<'_>, PyCsr<'_>),
+    weights: Option<Input<'_, f64>>,
+    k: usize,
+    is_narrow: bool,
+    settings: PySettings<'_>,
+) -> PyResult<PyFit<'py, (Labels<'py>, Values<'py>)>> {
+    let (rows, weights) = ((x.0.table("X")?, x.1.get()?), optional_slice(weights.as_ref())?);
+    let (settings, py) = (settings.get()?, call.py());
+    let fit = run(&call, |ctx| kmeans::sparse::fit(ctx, rows, weights, (k, is_narrow), &settings))?;
+    Ok(wrap(py, fit, |(places, values)| (places.into_pyarray(py), values.into_pyarray(py))))
 }
 
 #[pyfunction]
+#[pyo3(signature = (call, x, centers, metric, sparse=None))]
 fn kmeans_predict<'py>(
     call: Call<'py>,
     x: FloatArray<'_>,
     centers: FloatArray<'_>,
     metric: &str,
+    sparse: Option<PyCsr<'_>>,
 ) -> PyResult<Labels<'py>> {
     let (table, centers) = (x.table("X")?, centers.table("centers")?);
-    let labels = run(&call, |ctx| kmeans::predict(ctx, table, centers, objective(metric)))?;
+    let sparse = sparse.as_ref().map(PyCsr::get).transpose()?;
+    let labels = run(&call, |ctx| match sparse {
+        Some(csr) => kmeans::sparse::predict(ctx, [table, centers], csr, objective(metric)),
+        None => kmeans::predict(ctx, table, centers, objective(metric)),
+    })?;
     Ok(widen(call.py(), labels))
 }
 
@@ -88,5 +117,6 @@ fn kmeans_predict_few<'py>(
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(kmeans_fit, module)?)?;
     module.add_function(wrap_pyfunction!(kmeans_predict_few, module)?)?;
+    module.add_function(wrap_pyfunction!(sparse_kmeans_fit, module)?)?;
     module.add_function(wrap_pyfunction!(kmeans_predict, module)?)
 }

@@ -1,11 +1,13 @@
 //! The scores of `fastlinkage.metrics`.
 
 use fastlinkage::runtime::{Context, Error, Result, with_capacity};
-use fastlinkage::score::{self, Contingency, Dispersion, Information, Labels, PairCounts};
+use fastlinkage::score::{
+    self, Contingency, Dispersion, Information, Labels, PairCounts, SparseDispersion,
+};
 use numpy::{IntoPyArray, PyArray1, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 
-use crate::arrays::{FloatArray, Input, PyData, slice};
+use crate::arrays::{FloatArray, Input, PyCsr, PyData, slice};
 use crate::call::{Call, run};
 
 /// Fails unless there are two clusters, and one of them has two points.
@@ -115,12 +117,21 @@ fn dispersion_score(
     x: FloatArray<'_>,
     labels: Input<'_, i64>,
     name: &str,
+    sparse: Option<PyCsr<'_>>,
 ) -> PyResult<f64> {
     let (table, labels) = (x.table("X")?, slice(&labels)?);
+    let sparse = sparse.as_ref().map(PyCsr::get).transpose()?;
     run(&call, |ctx| {
         ctx.reserve(12 * labels.len() as u64, "score a sample of the rows")?;
         let (labels, k) = score::number_labels(ctx, labels)?;
         require_clusters(k, labels.len())?;
+        if let Some(csr) = sparse {
+            let clusters = SparseDispersion::of(ctx, (table, csr), &labels, k)?;
+            return match name {
+                "davies_bouldin" => clusters.davies_bouldin(ctx),
+                _ => clusters.calinski_harabasz(ctx),
+            };
+        }
         let clusters = Dispersion::of(ctx, table, &labels, k)?;
         match name {
             "davies_bouldin" => score::davies_bouldin(ctx, &clusters),

@@ -13,7 +13,12 @@ from fastlinkage._arguments._metric_names import COSINE_WITH_ZEROS, NAMES
 from fastlinkage._runtime._limits import Call
 from fastlinkage._runtime._options import integer
 
-_METRIC_NAMES = {"l1": "cityblock", "manhattan": "cityblock", "l2": "euclidean"}
+_METRIC_NAMES = {
+    "l1": "cityblock",
+    "manhattan": "cityblock",
+    "l2": "euclidean",
+    "infinity": "chebyshev",
+}
 
 
 def metric_for(X: Any, metric: Any) -> Any:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._arguments._dissimilarities import MetricLike, dissimilarities
+from fastlinkage._arguments._dissimilarities import Data, MetricLike, dissimilarities
+from fastlinkage._arguments._graphs import Sparse, holds_sparse_distances, sparse_distances
 from fastlinkage._distance._pairwise import warn_out_of_range
 from fastlinkage._results._base import Result
 from fastlinkage._results._columns import remembers_columns
@@ -135,7 +136,7 @@ def hdbscan(
     ----------
     X : array_like
         (n, d) observations, a condensed vector of distances, or with ``metric="precomputed"`` a
-        square matrix of them.
+        square matrix of them. If that is sparse, a pair without an entry is infinitely far apart.
     min_cluster_size : int
         The fewest rows that make a cluster, from 2 up.
     min_samples : int, optional
@@ -191,7 +192,11 @@ def hdbscan(
     takes_leaves = choice(selection, "selection", ("eom", "leaf")) == "leaf"
     epsilon, alpha = number(epsilon, "epsilon", least=0), number(alpha, "alpha", above=0)
     with Call(n_threads, progress) as call:
-        data = dissimilarities(X, "X", metric, metric_args, call)
+        data: Data | Sparse
+        if holds_sparse_distances(X, metric):
+            data = sparse_distances(X, "X", metric_args, call)
+        else:
+            data = dissimilarities(X, "X", metric, metric_args, call)
         n = data.rows
         if min_samples > n:
             raise ValueError(
@@ -207,7 +212,10 @@ def hdbscan(
             allows_root=bool(allow_single_cluster),
             most_rows=min(max_cluster_size or n, n),
         )
-        fit = _Fit(**_core.hdbscan(call, data, settings))
+        if isinstance(data, Sparse):
+            fit = _Fit(**_core.sparse_hdbscan(call, data, settings))
+        else:
+            fit = _Fit(**_core.hdbscan(call, data, settings))
     if not fit.in_range:
         warn_out_of_range("heights", fit.linkage.dtype)
     return HDBSCANResult(
@@ -223,7 +231,7 @@ def hdbscan(
         alpha,
         fit.limits,
         # The core's plan had room for a copy of the rows, which it has let go.
-        keep_rows(data, np.arange(n)),
+        None if isinstance(data, Sparse) else keep_rows(data, np.arange(n)),
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastlinkage import _core
-from fastlinkage._arguments._arrays import any_array
+from fastlinkage._arguments._arrays import any_array, written_out
 from fastlinkage._arguments._labels import is_missing
 from fastlinkage._runtime._limits import Call
 from fastlinkage._runtime._messages import warn
@@ -91,6 +91,7 @@ def column_starts(categories: Categories) -> list[int]:
 
 
 def read_answers(X: Any, call: Call, *, least_rows: int = 1) -> Answered:
+    X = written_out(X, "X", call)
     # NumPy would turn the numbers and NaNs of a list into text, if there is any text among them.
     table = (
         np.array(X, dtype=object) if isinstance(X, list | tuple) else any_array(X, "X", exact=True)

@@ -17,11 +17,13 @@ from fastlinkage._arguments._arrays import (
     observations,
     real_array,
     sample_weights,
+    written_out,
 )
 from fastlinkage._arguments._metric_names import NAMES
+from fastlinkage._arguments._sparse import Csr, joined, sparse_rows, stays_sparse
 from fastlinkage._results._base import Result
 from fastlinkage._results._columns import remembers_columns
-from fastlinkage._results._fitted import new_table
+from fastlinkage._results._fitted import new_table, require_fitted_width
 from fastlinkage._runtime._limits import Call, Progress
 from fastlinkage._runtime._messages import warn
 from fastlinkage._runtime._options import choice, integer, number
@@ -33,6 +35,9 @@ Labels = NDArray[np.int64]
 # From this many times the size of the centres, a row's distances to all of them round alike.
 FAR = 2.0**60
 _COMPARED_VALUES = 2**16
+# A sparse table of up to this many values is written out, so that even its ties, which rounding
+# decides, fall as in the dense table.
+_WRITTEN_VALUES = 2**18
 
 
 class Settings(NamedTuple):
@@ -83,6 +88,31 @@ def fit_each(
     raise too_large(largest_row(X)[1])
 
 
+def _fit_sparse(
+    call: Call,
+    rows: Csr,
+    k: int,
+    settings: Settings,
+    weights: NDArray[np.float64] | None,
+    dtype: np.dtype[Any],
+) -> Fit:
+    call.hold(k * rows.width * dtype.itemsize)
+    if isinstance(settings.init, str):
+        table = rows.numbers()
+        rows.hold(call)
+    else:
+        table, start, rows = joined(rows, sparse_rows(settings.init, "init", call), call)
+        settings = settings._replace(init=start)
+    fit = _core.sparse_kmeans_fit(call, (table, rows), weights, k, dtype == np.float32, settings)
+    centers = np.zeros((k, rows.width), dtype)
+    centers.put(*fit[1])
+    return Fit(fit[0], centers, *fit[2:])
+
+
+def _is_kept_sparse(X: Any) -> bool:
+    return stays_sparse(X) and math.prod(X.shape) > _WRITTEN_VALUES
+
+
 def largest_row(X: Floats) -> tuple[float, int]:
     """The greatest magnitude, and the first row that has it."""
     sizes = np.maximum(X.max(axis=1), -X.min(axis=1))
@@ -124,7 +154,7 @@ def read_table(X: ArrayLike, call: Call, *, least_rows: int = 1) -> Floats:
 
 
 def _widened(X: ArrayLike, call: Call) -> NDArray[Any]:
-    array = real_array(X, "X")
+    array = real_array(written_out(X, "X", call), "X")
     if array.ndim == 2 and (array.dtype.kind, array.itemsize) != ("f", 4):
         array = clean(array, call, np.dtype(np.float64))
     return array
@@ -132,6 +162,8 @@ def _widened(X: ArrayLike, call: Call) -> NDArray[Any]:
 
 def nearest_centers(call: Call, X: ArrayLike, centers: Floats, metric: str = "euclidean") -> Labels:
     """The `predict` of every method whose model is a set of centres."""
+    if _is_kept_sparse(X):
+        return _nearest_to_sparse(call, sparse_rows(X, "X", call), centers, metric)
     table = new_table(_widened(X, call), centers.shape[1], call)
     if not len(table):
         return np.empty(0, np.int64)
@@ -142,6 +174,15 @@ def nearest_centers(call: Call, X: ArrayLike, centers: Floats, metric: str = "eu
             return labels
         table = _within_range(call, table, centers)
     return _core.kmeans_predict(call, table, centers, metric)
+
+
+def _nearest_to_sparse(call: Call, rows: Csr, centers: Floats, metric: str) -> Labels:
+    require_fitted_width(rows.shape, centers.shape[1])
+    entries = sparse_rows(centers, "centers", call)
+    if metric == "euclidean" and (limit := FAR * float(np.abs(entries.values).max(initial=0))):
+        rows = rows._replace(values=rows.values.clip(-limit, limit))
+    table, numbers, both = joined(rows, entries, call)
+    return _core.kmeans_predict(call, table, numbers, metric, both)
 
 
 def _within_range(call: Call, table: Floats, centers: Floats) -> Floats:
@@ -215,8 +256,8 @@ def kmeans(
 
     Parameters
     ----------
-    X : (n, d) array_like
-        Observations. float32 is measured in float32, and summed in float64.
+    X : (n, d) array_like or sparse array
+        Observations. Dense float32 is measured in float32, and summed in float64.
     n_clusters : int
         From 1 to n.
     init : {"auto", "k-means++", "random"} or (n_clusters, d) array_like
@@ -268,12 +309,12 @@ def kmeans(
     True
     """
     with Call(n_threads, progress) as call:
-        table = read_table(X, call)
-        k = cluster_count(n_clusters, len(table))
-        weights = sample_weights(sample_weight, len(table), allow_zero=True)
+        table = sparse_rows(X, "X", call) if _is_kept_sparse(X) else read_table(X, call)
+        k = cluster_count(n_clusters, table.shape[0])
+        weights = sample_weights(sample_weight, table.shape[0], allow_zero=True)
         metric = NAMES.get(metric.lower(), metric) if isinstance(metric, str) else metric
         settings = Settings(
-            init=read_start(init, (k, table.shape[1])),
+            init=read_start(written_out(init, "init", call), (k, table.shape[1])),
             n_init=integer(n_init, "n_init", least=1),
             max_iter=integer(max_iter, "max_iter", least=1),
             tol=number(tol, "tol", least=0),
@@ -281,8 +322,12 @@ def kmeans(
             prunes=choice(algorithm, "algorithm", ("auto", "hamerly", "lloyd")) != "lloyd",
             seed=seed_of(random_state),
         )
-        (fit,) = fit_each(call, table, [k], settings, weights)
-    return finished(fit, table.dtype, metric)
+        if isinstance(table, Csr):
+            dtype = np.dtype(np.float32 if getattr(X, "dtype", None) == np.float32 else np.float64)
+            fit = _fit_sparse(call, table, k, settings, weights, dtype)
+        else:
+            dtype, (fit,) = table.dtype, fit_each(call, table, [k], settings, weights)
+    return finished(fit, dtype, metric)
 
 
 def finished(fit: Fit, dtype: np.dtype[Any], metric: str) -> KMeansResult:

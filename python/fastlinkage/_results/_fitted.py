@@ -15,7 +15,7 @@ from fastlinkage._arguments._arrays import Floats, observations
 from fastlinkage._arguments._dissimilarities import Data
 from fastlinkage._arguments._metric_names import Metric, sparse_metric_name
 from fastlinkage._arguments._mixed import Coding, read_as_fitted
-from fastlinkage._arguments._sparse import Csr, sparse_rows, stays_sparse
+from fastlinkage._arguments._sparse import Csr, joined, sparse_rows, stays_sparse
 from fastlinkage._arguments._strings import Text, read_strings
 from fastlinkage._runtime._limits import Call
 
@@ -51,27 +51,33 @@ def require_fitted_width(shape: tuple[int, ...], columns: int) -> None:
         )
 
 
+def fitted_metric(fitted: Fitted) -> Metric:
+    metric = Metric(*fitted[1])
+    return metric._replace(
+        text=metric.text and Text(*metric.text),
+        coding=metric.coding and Coding(*metric.coding),
+        sparse=metric.sparse and Csr(*metric.sparse),
+    )
+
+
 def new_rows(X: Any, fitted: Fitted, call: Call) -> tuple[Floats, Floats, Metric]:
     """The tables of the new and of the fitted rows, and the metric between them."""
-    rows, metric = fitted[0], Metric(*fitted[1])
+    rows, metric = fitted[0], fitted_metric(fitted)
     if metric.text is not None:
-        table, text = read_strings(X, "X", Text(*metric.text), call)
+        table, text = read_strings(X, "X", metric.text, call)
         return table, rows, metric._replace(text=text)
     if metric.coding is not None and metric.weights is not None:
-        coding = Coding(*metric.coding)
-        return read_as_fitted(X, metric.weights, coding, call), rows, metric._replace(coding=coding)
+        return read_as_fitted(X, metric.weights, metric.coding, call), rows, metric
     if metric.sparse is not None:
-        kept, name = Csr(*metric.sparse), metric.name
+        kept, name = metric.sparse, metric.name
     elif stays_sparse(X) and (plain := sparse_metric_name(metric.name, _arguments_of(metric))):
         kept, name = sparse_rows(rows, "the fitted rows", call, least_rows=0), plain
     else:
         return new_table(X, rows.shape[1], call), rows, metric
     new = sparse_rows(X, "X", call, least_rows=0)
     require_fitted_width(new.shape, kept.width)
-    both = kept.followed_by(new)
-    both.hold(call)
-    rows, table = np.split(both.numbers(), [kept.shape[0]])
-    return table, rows, Metric(name, sparse=both)
+    kept_numbers, new_numbers, both = joined(kept, new, call)
+    return new_numbers, kept_numbers, Metric(name, sparse=both)
 
 
 def _arguments_of(metric: Metric) -> dict[str, Any]:

@@ -12,11 +12,13 @@ _messages.optional_import("sklearn", "sklearn", "fastlinkage.estimators")
 from fastlinkage.estimators._agglomerative import AgglomerativeClustering, FeatureAgglomeration  # noqa: E402
 from fastlinkage.estimators._centers import KMeans, KMedoids  # noqa: E402
 from fastlinkage.estimators._density import DBSCAN  # noqa: E402
+from fastlinkage.estimators._hdbscan import HDBSCAN  # noqa: E402
 from fastlinkage.estimators._kmh import KMH  # noqa: E402
 from fastlinkage.estimators._mixture import GaussianMixture  # noqa: E402
 
 __all__ = [
     "DBSCAN",
+    "HDBSCAN",
     "KMH",
     "AgglomerativeClustering",
     "FeatureAgglomeration",

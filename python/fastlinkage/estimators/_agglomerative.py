@@ -16,6 +16,7 @@ import fastlinkage as fl
 from fastlinkage import _core
 from fastlinkage._arguments._arrays import is_sparse, observations, real_array
 from fastlinkage._arguments._sklearn import metric_for
+from fastlinkage._arguments._sparse import sparse_rows, stays_sparse
 from fastlinkage._partition._kmeans import cluster_count
 from fastlinkage._runtime._limits import Call
 from fastlinkage._runtime._messages import renamed
@@ -46,7 +47,10 @@ class _TreeEstimator(Estimator):
             )
         height = self.distance_threshold
         # What has no length is left for `linkage` to refuse.
-        most = len(X) if isinstance(X, Sized) and is_iterable(X) else sys.maxsize
+        if is_sparse(X):
+            most = X.shape[0]
+        else:
+            most = len(X) if isinstance(X, Sized) and is_iterable(X) else sys.maxsize
         count = None if self.n_clusters is None else cluster_count(self.n_clusters, most)
         if height is not None:
             height = number(height, "distance_threshold", finite=False)
@@ -195,7 +199,8 @@ class FeatureAgglomeration(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _T
         if self.pooling_func is np.mean:  # each share is taken first, so that no sum overflows
             pooled = [(table[:, c] / np.float64(len(c))).sum(axis=1, dtype=float) for c in clusters]
         else:
-            pooled = [self.pooling_func(table[:, columns], axis=1) for columns in clusters]
+            parts = (table[:, c].toarray() if is_sparse(table) else table[:, c] for c in clusters)
+            pooled = [self.pooling_func(part, axis=1) for part in parts]
         return np.stack(pooled, axis=1)
 
     def inverse_transform(self, X: Any) -> NDArray[Any]:
@@ -209,9 +214,14 @@ class FeatureAgglomeration(ClassNamePrefixFeaturesOutMixin, TransformerMixin, _T
         return pooled[..., self.labels_]
 
     @takes_turns
-    def _table(self, X: Any) -> NDArray[Any]:
+    def _table(self, X: Any) -> Any:
         """Checked before it is transposed, so that an error names the caller's row and column."""
         with Call() as call:
+            if stays_sparse(X):
+                from scipy.sparse import csr_array
+
+                rows = sparse_rows(X, "X", call)
+                return csr_array((rows.values, rows.columns, rows.starts), rows.shape).tocsc()
             table = observations(X, "X", call)
             if not self._metric_is("nan_euclidean"):
                 _core.column_ranges(call, table, "X")

@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted, check_random_state, validate_data
 
+from fastlinkage._arguments._arrays import any_array, is_sparse
 from fastlinkage._arguments._frames import column_names, without_row_labels
 from fastlinkage._arguments._metric_names import NAMES
 from fastlinkage._results._base import require_readable
@@ -52,9 +53,15 @@ def verbosity(verbose: object) -> int:
     )
 
 
+def rows_at(X: Any, indices: Any) -> Any:
+    """These rows of X, as an array that is sparse if X is."""
+    return X.tocsr()[indices] if is_sparse(X) else any_array(X, "X")[indices]
+
+
 class Estimator(BaseEstimator):
     # An estimator that changes its attributes raises this, and upgrades older states.
     _format: ClassVar[int] = 1
+    _takes_sparse: ClassVar[bool] = True
 
     def __getstate__(self) -> dict[str, Any]:
         return {"format": self._format, "fields": dict(super().__getstate__())}
@@ -66,7 +73,8 @@ class Estimator(BaseEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = self._metric_is("precomputed")
-        tags.input_tags.allow_nan = self._metric_is("nan_euclidean")
+        tags.input_tags.allow_nan = self._metric_is("nan_euclidean") or self._metric_is("gower")
+        tags.input_tags.sparse = self._takes_sparse
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -96,4 +104,9 @@ class Estimator(BaseEstimator):
         if self._metric_is("levenshtein") or np.ma.is_masked(X):
             return X
         X, is_frame = without_row_labels(X), column_names(X) is not None
-        return validate_data(self, X, skip_check_array=is_frame, ensure_all_finite=False, **options)
+        if self._metric_is("gower"):
+            # NumPy would turn the numbers of a list into text, beside its text.
+            X = np.array(X, object) if isinstance(X, list | tuple) else X
+            options["dtype"] = None
+        options.update(accept_sparse=self._takes_sparse, ensure_all_finite=False)
+        return validate_data(self, X, skip_check_array=is_frame, **options)

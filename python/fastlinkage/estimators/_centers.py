@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cmp_to_key
 from itertools import starmap
 from typing import Any, Self
 
@@ -12,7 +13,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, Transfor
 
 import fastlinkage as fl
 from fastlinkage import _core
-from fastlinkage._arguments._arrays import any_array, real_array, require, sample_weights
+from fastlinkage._arguments._arrays import is_sparse, real_array, require, sample_weights
 from fastlinkage._arguments._sklearn import metric_for
 from fastlinkage._distance._pairwise import warn_out_of_range
 from fastlinkage._partition._kmeans import cluster_count, nearest_centers
@@ -25,6 +26,7 @@ from fastlinkage._runtime._seeds import RandomState
 from fastlinkage.estimators._base import (
     Estimator,
     legacy_generator,
+    rows_at,
     seed_source,
     verbosity,
     warn_of_fit,
@@ -32,6 +34,12 @@ from fastlinkage.estimators._base import (
 
 # What n_init="auto" means for random starts, in scikit-learn.
 _RANDOM_STARTS = 10
+
+
+def _compare(a: NDArray[Any], b: NDArray[Any]) -> int:
+    """By the first column that differs. `lexsort` would take gigabytes for a million columns."""
+    column = (a != b).argmax()
+    return int(a[column] > b[column]) - int(a[column] < b[column])
 
 
 class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Estimator):
@@ -104,7 +112,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
         fit, doubts = min(starmap(run, self._starts(X)), key=lambda run: run[0].inertia)
         warn_of_fit(doubts)
         if isinstance(self.init, str):
-            centers = fit.centers[np.lexsort(fit.centers.T[::-1])]
+            centers = np.array(sorted(fit.centers, key=cmp_to_key(_compare)))
             # Labelled anew, because a tie goes to the first centre.
             vars(fit).update(centers=centers)
             vars(fit).update(labels=fit.predict(X))
@@ -125,7 +133,7 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
             yield self.init, n_init
             return
         rng = legacy_generator(self.random_state)
-        table = X if hasattr(X, "tocsr") else real_array(X, "X")
+        table = X.tocsr() if is_sparse(X) else real_array(X, "X")
         for _ in range(n_init):
             k = cluster_count(self.n_clusters, table.shape[0])
             yield self.init(table, k, random_state=rng), 1
@@ -157,9 +165,13 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
     def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
         """Minus the inertia of X."""
         X = self._to_predict(X)
-        nearest = self.cluster_centers_[self._nearest(X)]
-        gaps = np.subtract(real_array(X, "X"), nearest, dtype=np.float64)
-        squares = np.einsum("ij,ij->i", gaps, gaps)
+        if is_sparse(X):
+            with renamed(XA="X", XB="cluster_centers_"):
+                squares = fl.cdist(X, self.cluster_centers_, "sqeuclidean").min(axis=1)
+        else:
+            nearest = self.cluster_centers_[self._nearest(X)]
+            gaps = np.subtract(real_array(X, "X"), nearest, dtype=np.float64)
+            squares = np.einsum("ij,ij->i", gaps, gaps)
         weights = sample_weights(sample_weight, len(squares), allow_zero=True)
         return -float(squares.sum() if weights is None else squares @ weights)
 
@@ -221,7 +233,7 @@ class KMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.medoid_indices_, self.labels_ = fit.medoid_indices, fit.labels
         self.inertia_, self.n_iter_ = fit.inertia, fit.n_iter
         is_given = self._metric_is("precomputed")
-        self.cluster_centers_ = None if is_given else any_array(X, "X")[fit.medoid_indices]
+        self.cluster_centers_ = None if is_given else rows_at(X, fit.medoid_indices)
         self._n_features_out = len(fit.medoid_indices)
         return self
 

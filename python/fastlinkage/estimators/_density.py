@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from sklearn.base import ClusterMixin
 
 import fastlinkage as fl
-from fastlinkage._arguments._arrays import any_array
 from fastlinkage._arguments._sklearn import metric_for, threads_for
 from fastlinkage._runtime._options import choice
-from fastlinkage.estimators._base import Estimator
+from fastlinkage.estimators._base import Estimator, rows_at
 
 
 class DBSCAN(ClusterMixin, Estimator):
@@ -75,7 +74,7 @@ class DBSCAN(ClusterMixin, Estimator):
         )
         self.labels_ = self.result_.labels
         self.core_sample_indices_ = np.flatnonzero(self.result_.core_mask)
-        self.components_ = any_array(X, "X")[self.core_sample_indices_]
+        self.components_ = rows_at(X, self.core_sample_indices_)
         return self
 
     def fit_predict(self, X: Any, y: object = None, sample_weight: Any = None) -> NDArray[np.int64]:

@@ -79,6 +79,9 @@ class GaussianMixture(DensityMixin, Estimator):
     precisions_ = _derived("precisions_", inverse)
     precisions_cholesky_ = _derived("precisions_cholesky_", precision_factors)
 
+    # scikit-learn's checks would take a sparse estimator with `predict_proba` for a classifier.
+    _takes_sparse = False
+
     def __init__(
         self,
         n_components: int = 1,

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastlinkage import _core
-from fastlinkage._arguments._arrays import observations
+from fastlinkage._arguments._arrays import observations, written_out
 from fastlinkage._arguments._dissimilarities import MetricLike, dissimilarities
+from fastlinkage._arguments._graphs import holds_sparse_distances
 from fastlinkage._arguments._labels import label_codes
 from fastlinkage._arguments._sklearn import metric_for, threads_for
+from fastlinkage._arguments._sparse import stays_sparse
 from fastlinkage._distance._subsets import subsets
 from fastlinkage._runtime._limits import Call, Progress
 from fastlinkage._runtime._messages import warn
@@ -61,7 +63,7 @@ def silhouette_samples(
     array([0.8 , 0.75, 0.  ])
     """
     with Call(threads_for(n_jobs, n_threads), progress) as call:
-        metric = metric_for(X, metric)
+        X, metric = _all_distances(X, metric, call), metric_for(X, metric)
         data = dissimilarities(X, "X", metric, metric_args, call)
         return _core.silhouettes(call, data, _row_labels(labels, data.rows, call))
 
@@ -91,7 +93,7 @@ def silhouette_score(
     0.8656566
     """
     with Call(threads_for(n_jobs, n_threads), progress) as call:
-        metric = metric_for(X, metric)
+        X, metric = _all_distances(X, metric, call), metric_for(X, metric)
         size = None if sample_size is None else integer(sample_size, "sample_size", least=3)
         seed = seed_of(random_state)
         n, data_of = subsets(X, "X", metric, metric_args, call)
@@ -113,7 +115,7 @@ def calinski_harabasz_score(
 
     Parameters
     ----------
-    X : (n, d) array_like
+    X : (n, d) array_like or sparse array
     labels : (n,) sequence of hashable labels
         With from 2 to n - 1 distinct values.
     n_threads, progress
@@ -150,14 +152,31 @@ def davies_bouldin_score(
 
 
 def _dispersion_score(call: Call, X: ArrayLike, labels: Any, name: str) -> float:
-    table = observations(X, "X", call)
+    data = dissimilarities(X, "X", "euclidean", {}, call) if stays_sparse(X) else None
+    table = observations(X, "X", call) if data is None else data.values
     if table.dtype == np.float64 and np.abs(_core.column_ranges(call, table, "X")).max() > _HUGE:
         # Scaled down beside a placeholder, the squares of the other rows would vanish unnoticed.
         _core.check_dissimilarities(call, dissimilarities(table, "X", "euclidean", {}, call))
-    score = _core.dispersion_score(call, table, _row_labels(labels, len(table), call), name)
+    sparse = data.metric.sparse if data and data.metric else None
+    score = _core.dispersion_score(call, table, _row_labels(labels, len(table), call), name, sparse)
     if np.isinf(score):
         warn("The score is beyond the range of float64, and is given as inf.")
     return score
+
+
+def _all_distances(X: Any, metric: MetricLike, call: Call) -> Any:
+    """As in scikit-learn, a sparse matrix may leave out its zeros: the distances between copies."""
+    if not holds_sparse_distances(X, metric):
+        return X
+    matrix = written_out(X, "X", call)
+    for i, row in enumerate(matrix if matrix.shape[0] == matrix.shape[1] else ()):
+        call.check()
+        if row[j := int(row.argmin())] == 0 and j != i and not np.allclose(row, matrix[j], atol=0):
+            raise ValueError(
+                f"Silhouettes need all the distances, but X has none between rows {i} and {j}. "
+                f"Pass the rows themselves, or X.toarray() if every absent distance is zero."
+            )
+    return matrix
 
 
 def _row_labels(labels: Any, n_rows: int, call: Call) -> NDArray[np.int64]:

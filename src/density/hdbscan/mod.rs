@@ -5,6 +5,7 @@
 
 mod attach;
 mod condensed;
+mod on_graph;
 mod reachability;
 mod selection;
 
@@ -12,9 +13,11 @@ pub use attach::{Fitted, attach};
 pub use condensed::Condensed;
 pub use selection::{Flat, Selection};
 
+use super::by_graph::known_distances;
 use crate::distance::{Arithmetic, Data, Space};
 use crate::linkage::dendrogram;
 use crate::mst::Edges;
+use crate::neighbors::graph::Sparse;
 use crate::runtime::{Context, Result, times_power_of_two};
 
 /// The edges and their sorting, the linkage matrix, the condensed tree and the labels.
@@ -55,6 +58,17 @@ pub fn hdbscan(ctx: Context<'_>, data: Data<'_>, settings: Settings) -> Result<F
     let edges = Edges { edges: found.edges, exponent: space.exponent() };
     drop(space);
     from_tree(ctx, edges, found.core_distances, settings)
+}
+
+pub fn sparse_hdbscan(ctx: Context<'_>, matrix: Sparse<'_>, settings: Settings) -> Result<Fit> {
+    let need =
+        matrix.bytes() + Edges::bytes(matrix.values.len()) + RESULT_BYTES * matrix.rows() as u64;
+    ctx.reserve(need, "pass a graph with fewer entries")?;
+    let graph = known_distances(ctx, matrix)?;
+    let (edges, cores) =
+        on_graph::spanning_tree(ctx, &graph, settings.min_samples - 1, settings.alpha)?;
+    drop(graph);
+    from_tree(ctx, edges, cores, settings)
 }
 
 /// Densities are summed in the edges' own units, where they cannot overflow.

@@ -6,9 +6,9 @@
 
 use crate::density::rows_in;
 use crate::distance::Space;
-use crate::mst::{self, Edge, Outsiders};
+use crate::mst::{self, Edge, Searched};
 use crate::neighbors::nearest::for_each_nearest;
-use crate::neighbors::search::{STOP, Search, Want};
+use crate::neighbors::search::{Search, Want};
 use crate::neighbors::{Index, NONE, Neighbor, bound, insert};
 use crate::runtime::{Context, Result, filled};
 
@@ -63,7 +63,7 @@ pub fn spanning_tree(
         lists.chunks_mut(k).zip(own).for_each(|(list, &own)| rank_again(list, own, &cores));
         Ok(())
     })?;
-    let mut edges = mst::from_lists(ctx, lists, n, &mut Reachable { search, cores: &cores })?;
+    let mut edges = mst::from_lists(ctx, lists, n, &mut Searched { search, floors: &cores })?;
     for edge in &mut edges {
         (edge.a, edge.b) = (originals[edge.a as usize], originals[edge.b as usize]);
         edge.length = space.distance_of(edge.length) / alpha;
@@ -127,40 +127,4 @@ fn rank_again(list: &mut [Neighbor], own: f64, cores: &[f64]) {
         }
     }
     list[len..].fill(Neighbor::nobody(rest));
-}
-
-struct Reachable<'a> {
-    search: Search<'a>,
-    cores: &'a [f64],
-}
-
-impl Outsiders for Reachable<'_> {
-    fn regroup(&mut self, ctx: Context<'_>, labels: &[u32]) -> Result<()> {
-        self.search.regroup(ctx, &|row| labels[row as usize])
-    }
-
-    fn batch(&self) -> usize {
-        if self.search.is_tree() { 1 } else { self.search.batch() }
-    }
-
-    fn cost(&self) -> usize {
-        self.search.cost()
-    }
-
-    fn nearest(
-        &self,
-        ctx: Context<'_>,
-        items: &[u32],
-        _: &[u32],
-        lists: &mut [Neighbor],
-    ) -> Result<()> {
-        let k = lists.len() / items.len();
-        let limit = lists.chunks(k).map(bound).fold(0.0, f64::max).next_down();
-        self.search.visit(ctx, items, Want::Closest, limit, &mut |q, other, key| {
-            let own = self.cores[items[q] as usize];
-            let key = key.max(own).max(self.cores[other as usize]);
-            let bound = insert(&mut lists[q * k..][..k], Neighbor::new(other, key));
-            if bound <= own { STOP } else { bound.next_down() }
-        })
-    }
 }

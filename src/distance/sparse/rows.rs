@@ -103,7 +103,7 @@ pub struct SparseRows {
 
 impl SparseRows {
     /// A copy of these rows.
-    pub fn gather(
+    pub(super) fn gather(
         ctx: Context<'_>,
         csr: Csr<'_>,
         numbers: impl Iterator<Item = usize> + Clone,
@@ -159,7 +159,7 @@ impl SparseRows {
     }
 
     /// The frame of the columns. Only a column without a zero can have an origin.
-    pub fn frame<T: Real>(&self, ctx: Context<'_>) -> Result<Frame> {
+    pub(super) fn frame<T: Real>(&self, ctx: Context<'_>) -> Result<Frame> {
         let d = self.width();
         let (mut low, mut high) = (filled(d, f64::INFINITY)?, filled(d, f64::NEG_INFINITY)?);
         let mut counts = filled(d, 0)?;
@@ -176,7 +176,7 @@ impl SparseRows {
         Ok(Frame::spanning::<T>(low, high))
     }
 
-    pub fn enter(&mut self, ctx: Context<'_>, frame: &Frame) -> Result<()> {
+    pub(super) fn enter(&mut self, ctx: Context<'_>, frame: &Frame) -> Result<()> {
         if frame.is_identity() {
             return Ok(());
         }

@@ -2,26 +2,21 @@
 //!
 //! The keys are those of dense centroids: (|p − q|² + spread + spread) / (ease + ease). With
 //! |p|² + spread as a cluster's *size*, the numerator is size + size − 2 p·q. A search gets the dot
-//! products with all the clusters from an inverted index, which lists for each column the clusters
-//! that have it. Dot products are linear, so an index that has missed some merges still serves: its
-//! products are merged as the clusters were. Where the difference loses its digits, the pair is
-//! measured from its entries.
+//! products with all the clusters from an inverted index. Dot products are linear, so an index that
+//! has missed some merges still serves: its products are merged as the clusters were. Where the
+//! difference loses its digits, the pair is measured from its entries.
 
-use crate::distance::{CANCELLED, Space, SparseKernel, SparseRow};
+use crate::distance::{CANCELLED, InvertedIndex, Space, SparseKernel, SparseRow};
 use crate::linkage::method::{Merging, Method, ease, merged_spread};
 use crate::linkage::stores::shortlisted::{Receive, Source};
 use crate::neighbors::{Neighbor, bound, insert};
 use crate::runtime::{Context, Lanes, Real, Result, Simd, dispatch, filled, with_capacity};
 
-/// A column that one cluster in this many has is stored in full, and added by whole vectors.
-const FULL_SHARE: usize = 5;
 /// The index is built again once catching up has taken this many steps for each of its entries.
 const REBUILT_STEPS: usize = 2;
 /// More than the error of a difference, as a share of the two sizes.
 const MARGIN: f64 = 1e-10;
 const TASK_CLUSTERS: usize = 32;
-/// The clusters of an index are padded to whole vectors of any level.
-const PADDING: usize = 8;
 
 #[derive(Default)]
 struct Centroid {
@@ -57,7 +52,7 @@ pub struct SparseCentroids {
     method: Method,
     width: usize,
     centroids: Vec<Centroid>,
-    index: Option<InvertedIndex>,
+    index: Option<ClusterIndex>,
 }
 
 impl SparseCentroids {
@@ -128,7 +123,7 @@ impl Source for SparseCentroids {
         self.index.take_if(|index| index.is_worn_by(clusters.len()));
         let index = match &mut self.index {
             Some(index) => index,
-            none => none.insert(InvertedIndex::new(ctx, &self.centroids, self.width)?),
+            none => none.insert(ClusterIndex::new(ctx, &self.centroids, self.width)?),
         };
         let (index, centroids) = (&*index, &self.centroids);
         let mut lists = filled(clusters.len() * k, Neighbor::UNLIMITED)?;
@@ -153,57 +148,34 @@ impl Source for SparseCentroids {
 }
 
 /// The clusters that were there when it was built, each in a place.
-struct InvertedIndex {
+struct ClusterIndex {
     slots: Vec<u32>,
     places: Vec<u32>,
     /// By place, and up to date.
     sizes: Vec<f64>,
     eases: Vec<f64>,
-    /// For each column, where its values start, and where their places do. A full one has no places.
-    starts: Vec<(usize, usize)>,
-    values: Vec<f64>,
-    holders: Vec<u32>,
+    columns: InvertedIndex,
     /// The places and shares of each merge since.
     merges: Vec<((u32, u32), (f64, f64))>,
     replayed: usize,
 }
 
-impl InvertedIndex {
+impl ClusterIndex {
     fn new(ctx: Context<'_>, centroids: &[Centroid], width: usize) -> Result<Self> {
         let (mut slots, mut places) =
             (with_capacity(centroids.len())?, filled(centroids.len(), 0)?);
-        let mut counts = filled(width, 0usize)?;
-        for (slot, centroid) in centroids.iter().enumerate().filter(|it| it.1.size.is_finite()) {
+        for slot in (0..centroids.len()).filter(|&slot| centroids[slot].size.is_finite()) {
             places[slot] = slots.len() as u32;
             slots.push(slot as u32);
-            centroid.columns.iter().for_each(|&column| counts[column as usize] += 1);
-            ctx.check()?;
         }
-        let len = slots.len().next_multiple_of(PADDING);
-        let (mut starts, mut end) = (with_capacity(width + 1)?, (0, 0));
-        for count in counts.iter_mut().map(std::mem::take) {
-            starts.push(end);
-            let is_full = count * FULL_SHARE >= len;
-            end = if is_full { (end.0 + len, end.1) } else { (end.0 + count, end.1 + count) };
-        }
-        starts.push(end);
-        let (mut values, mut holders) = (filled(end.0, 0.0)?, filled(end.1, 0)?);
+        let present = slots.iter().map(|&slot| &centroids[slot as usize]);
+        let columns = InvertedIndex::new(ctx, present.clone().map(Centroid::row), width)?;
+        let len = columns.places();
         let (mut sizes, mut eases) = (filled(len, f64::INFINITY)?, filled(len, 1.0)?);
-        for (place, centroid) in slots.iter().map(|&slot| &centroids[slot as usize]).enumerate() {
+        for (place, centroid) in present.enumerate() {
             (sizes[place], eases[place]) = (centroid.size, centroid.ease);
-            for (column, value) in centroid.row().entries() {
-                let (start, count) = (starts[column], &mut counts[column]);
-                if start.1 == starts[column + 1].1 {
-                    values[start.0 + place] = value;
-                } else {
-                    (values[start.0 + *count], holders[start.1 + *count]) = (value, place as u32);
-                    *count += 1;
-                }
-            }
-            ctx.check()?;
         }
-        let merges = Vec::new();
-        Ok(Self { slots, places, sizes, eases, starts, values, holders, merges, replayed: 0 })
+        Ok(Self { slots, places, sizes, eases, columns, merges: Vec::new(), replayed: 0 })
     }
 
     fn note_merge(&mut self, (gone, kept): (u32, u32), shares: (f64, f64), merged: &Centroid) {
@@ -216,29 +188,13 @@ impl InvertedIndex {
     /// Counts so many more searches, and says whether a new index would now be cheaper.
     fn is_worn_by(&mut self, searches: usize) -> bool {
         self.replayed += searches * self.merges.len();
-        self.replayed > REBUILT_STEPS * (self.values.len() + self.starts.len())
+        self.replayed > REBUILT_STEPS * self.columns.size()
     }
 
     /// Adds the row's dot product with each cluster to `products`.
     #[inline(always)]
     fn multiply<S: Simd>(&self, simd: S, row: SparseRow<'_>, products: &mut [f64]) {
-        let lanes = Lanes::<S, f64>::COUNT;
-        for (column, own) in row.entries() {
-            let (start, end) = (self.starts[column], self.starts[column + 1]);
-            let values = &self.values[start.0..end.0];
-            if start.1 == end.1 {
-                let own = Lanes::splat(simd, own);
-                for (sums, values) in
-                    products.chunks_exact_mut(lanes).zip(values.chunks_exact(lanes))
-                {
-                    own.mul_add(Lanes::load(simd, values), Lanes::load(simd, sums)).store(sums);
-                }
-            } else {
-                for (&place, value) in self.holders[start.1..end.1].iter().zip(values) {
-                    products[place as usize] += own * value;
-                }
-            }
-        }
+        self.columns.add_shared::<S, false>(simd, row, products);
         for &((gone, kept), shares) in &self.merges {
             let (gone, kept) = (gone as usize, kept as usize);
             products[kept] = shares.0 * products[gone] + shares.1 * products[kept];
@@ -260,7 +216,8 @@ impl InvertedIndex {
         let (size, ease) = (zero.constant(own.size), zero.constant(own.ease));
         let mut limit = zero.constant(bound(list));
         // From the cluster's own place on, so that in a tie the clusters name different ones.
-        let middle = self.places[cluster as usize] as usize / PADDING * PADDING;
+        let middle = self.places[cluster as usize] as usize;
+        let middle = middle - middle % InvertedIndex::PADDING;
         for span in [middle..products.len(), 0..middle] {
             let sizes = self.sizes[span.clone()].chunks_exact(lanes);
             let others = sizes.zip(self.eases[span.clone()].chunks_exact(lanes));
