@@ -19,6 +19,7 @@ mod screen;
 mod search;
 mod seed;
 pub mod sparse;
+mod seed_pool;
 mod tally;
 mod units;
 

@@ -5,6 +5,7 @@
 //! running sum, so a row of weight 3 is drawn exactly when one of three copies would be.
 
 use super::points::{Points, is_wide};
+use super::seed_pool::{FIRST_CENTERS, Pools};
 use crate::distance::{PANEL, Panels, squared_distances_from};
 use crate::runtime::{Buffer, Context, Lanes, Random, Real, Result, Simd, dispatch, filled};
 
@@ -148,7 +149,8 @@ impl<'a, T: Real> Seeder<'a, T> {
         let (mut sums, mut scratch) = (Vec::<f64>::new(), self.scratch(1)?);
         let blocks_per_task = (64 / points.d).clamp(4, 32);
         let ctx = ctx.for_work(points.n * n_trials * (points.d + 2));
-        for step in 0..k * usize::from(k > 1) {
+        let has_pools = self.reads_along_rows() && k >= 2 * FIRST_CENTERS;
+        for step in 0..if has_pools { FIRST_CENTERS } else { k * usize::from(k > 1) } {
             // The first step only measures from the first centre.
             let mut rows = vec![latest; n_trials + 1];
             for row in rows[1..].iter_mut().filter(|_| step > 0) {
@@ -174,6 +176,10 @@ impl<'a, T: Real> Seeder<'a, T> {
                 centers.extend_from_slice(latest);
             }
             ctx.advance(1);
+        }
+        if has_pools {
+            ctx.note("seed_pools");
+            Pools { points, n_trials, least: &mut least }.extend(ctx, &mut centers, k, random)?;
         }
         Ok(centers)
     }

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
+from sklearn.cluster import KMeans
 
 import fastlinkage as fl
 from tests.oracles import shapes
@@ -104,3 +105,37 @@ def test_one_row_is_predicted_as_among_many(scale):
     assert_array_equal([result.predict(row)[0] for row in X[:, None]], result.labels)
     with pytest.raises(ValueError, match="row 0, column 0"):
         result.predict(np.full((1, 64), np.nan, np.float32))
+
+
+def start_inertia(X, k, seed, **options):
+    with warnings.catch_warnings(action="ignore"):
+        return fl.kmeans(X, k, init="k-means++", max_iter=1, random_state=seed, **options).inertia
+
+
+def test_pooled_draws_are_as_good_as_scikit_learns():
+    X = overlapping(800, 64)
+    theirs = [KMeans(90, max_iter=1, random_state=seed).fit(X).inertia_ for seed in range(8)]
+    with taking("seed_pools"):
+        ours = [start_inertia(X, 90, seed) for seed in range(8)]
+    assert np.mean(ours) == pytest.approx(np.mean(theirs), rel=0.02)
+
+
+def test_pooled_draws_find_every_tight_group_and_count_weights_as_copies():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(80, 64)).repeat(6, axis=0) + 1e-4 * rng.normal(size=(480, 64))
+    weights = 1 + np.arange(480) % 3
+    with taking("seed_pools"):
+        assert start_inertia(X, 80, 0) < 480 * 64 * 1e-8
+        assert start_inertia(X.round(0)[::6].repeat(2, axis=0), 100, 0) == 0
+    Y = overlapping(480, 64)
+    copies = start_inertia(Y.repeat(weights, axis=0), 60, 1)
+    assert start_inertia(Y, 60, 1, sample_weight=weights) == pytest.approx(copies, rel=1e-9)
+
+
+def test_pooled_draws_cope_with_a_group_that_every_candidate_would_claim():
+    X = shapes.noise(700, 64) * 1e-3
+    # The first centres all go to these heavy rows.
+    X[:24], weights = np.eye(24, 64), np.where(np.arange(700) < 24, 1e9, 1)
+    inertia = start_inertia(X, 70, 0, sample_weight=weights)
+    assert inertia < 700 * 64 * 1e-6
+    assert inertia == start_inertia(X, 70, 0, sample_weight=weights, algorithm="lloyd")
