@@ -9,6 +9,8 @@ use crate::runtime::{Context, Result};
 
 /// The rows and the points of a tile. Its 16 kB stay in the first-level cache.
 pub const TILE: (usize, usize) = (4, 512);
+/// The coordinates of a tile's points, which must stay in the second-level cache.
+const TILE_VALUES: usize = 1 << 15;
 
 #[derive(Clone, Copy)]
 pub struct Samples<'a> {
@@ -101,9 +103,10 @@ impl<'a> Sample<'a> {
         mut visit: impl FnMut(usize, usize, &mut [f64]),
     ) -> Result<()> {
         let mut out = [0.0; TILE.0 * TILE.1];
-        for block in (0..panels.len()).step_by(TILE.1) {
+        let step = (TILE_VALUES / self.d.max(1)).clamp(1, TILE.1).next_multiple_of(PANEL);
+        for block in (0..panels.len()).step_by(step) {
             ctx.check()?;
-            let end = panels.len().min(block + TILE.1);
+            let end = panels.len().min(block + step);
             for first in rows.clone().step_by(TILE.0) {
                 let start = block.max(first_needed(first) / PANEL * PANEL);
                 if start >= end {

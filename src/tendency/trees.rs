@@ -3,11 +3,17 @@
 //! Both grow a set by the point nearest to it, also in a periodic box.
 
 use super::samples::{Sample, Samples};
-use crate::distance::{Data, MetricKind, Table, first_minimum};
-use crate::mst::{Algorithm, Graph, Outside};
-use crate::runtime::{Context, Result};
+use crate::distance::{
+    Arithmetic, Data, Matrix, MetricKind, Sweeper, Table, first_minimum, pair_count,
+    sweep_condensed,
+};
+use crate::mst::{Algorithm, Edge, Graph, Outside};
+use crate::runtime::{Buffer, Context, Result};
 
 /// Lends the sample as a graph whose keys are squared distances.
+/// Up to this many rows, each thread may hold the matrix of a sample: 16 MB.
+const MATRIX_ROWS: usize = 2000;
+
 fn with_graph<R>(sample: Sample<'_>, borrower: impl FnOnce(Graph<'_>) -> R) -> R {
     borrower(Graph {
         values: sample.values,
@@ -27,12 +33,33 @@ pub fn spanning_trees(ctx: Context<'_>, samples: Samples<'_>) -> Result<Vec<Vec<
             let data = Data::Observations(table, MetricKind::Euclidean.into());
             ctx.reserve(Algorithm::Boruvka.bytes(&data), "pass fewer rows")?;
             Algorithm::Boruvka.run(ctx, &data)?.edges
+        } else if let Some(edges) = by_products(ctx, sample)? {
+            edges
         } else {
             let rows = (0..sample.n as u32).collect();
             with_graph(sample, |graph| Outside::new(ctx, graph, rows)?.span(ctx))?
         };
         Ok(edges.iter().map(|edge| [edge.a.into(), edge.b.into()]).collect())
     })
+}
+
+/// The tree from the matrix of all pairs, if the rows are few and wide enough for products.
+fn by_products(ctx: Context<'_>, sample: Sample<'_>) -> Result<Option<Vec<Edge>>> {
+    let pairs = pair_count(sample.n);
+    if sample.period.is_some() || sample.n > MATRIX_ROWS || !ctx.fits(8 * pairs as u64) {
+        return Ok(None);
+    }
+    let (table, metric) =
+        (Table::new("X", sample.values, sample.d), MetricKind::SqEuclidean.into());
+    let Some(sweeper) =
+        Sweeper::<f64>::of_tables(ctx, &[table], metric, Arithmetic::Fastest, None)?
+    else {
+        return Ok(None);
+    };
+    let mut squares = Buffer::<f64>::zeroed(pairs)?;
+    sweep_condensed(ctx.silent(), &sweeper, &mut squares, &|keys, out| out.copy_from_slice(keys))?;
+    let data = Data::Distances(Matrix::condensed("X", &squares, sample.n));
+    Ok(Some(Algorithm::Prim.run(ctx, &data)?.edges))
 }
 
 /// For each point: its layer, and the longest edge of the tree that the layer was taken from.
