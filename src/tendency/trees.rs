@@ -10,10 +10,10 @@ use crate::distance::{
 use crate::mst::{Algorithm, Edge, Graph, Outside};
 use crate::runtime::{Buffer, Context, Result};
 
-/// Lends the sample as a graph whose keys are squared distances.
 /// Up to this many rows, each thread may hold the matrix of a sample: 16 MB.
 const MATRIX_ROWS: usize = 2000;
 
+/// Lends the sample as a graph whose keys are squared distances.
 fn with_graph<R>(sample: Sample<'_>, borrower: impl FnOnce(Graph<'_>) -> R) -> R {
     borrower(Graph {
         values: sample.values,

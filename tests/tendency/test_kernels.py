@@ -9,6 +9,7 @@ from fastlinkage import _core
 from fastlinkage._runtime._limits import Call
 from fastlinkage.tendency._windows import Batch
 from tests.oracles import tendency as oracle
+from tests.routes import taking
 
 
 @pytest.fixture(
@@ -142,3 +143,15 @@ def test_random_orders_connect_four_points_at_the_exact_rates():
     counts = np.array(_core.random_edges_to_connect(Call(), 4, 5000, 1))
     assert set(counts) == {3, 4}
     assert (counts == 3).mean() == pytest.approx(0.8, abs=0.02)
+
+
+def test_wide_samples_have_shortest_trees_and_nearest_points():
+    points = np.random.default_rng(0).random((2, 150, 300))
+    points[:, 7] = points[:, 3]
+    batch, skips = Batch(points), np.tile(np.arange(150), (2, 1))
+    with taking("products"):
+        trees = _core.spanning_trees(Call(), batch).reshape(2, -1, 2)
+    found = _core.nearest_in_samples(Call(), batch, batch, skips)[1].reshape(2, -1)
+    for edges, nearest, D in zip(trees, found, matrices(batch), strict=True):
+        assert D[*edges.T].sum() == pytest.approx(D[*oracle.tree_edges(D).T].sum(), rel=1e-12)
+        np.testing.assert_allclose(nearest, np.sort(D, axis=1)[:, 1], rtol=1e-12)
