@@ -20,7 +20,7 @@ from scipy.spatial import ConvexHull
 import fastlinkage as fl
 from fastlinkage import datasets, tendency
 from fastlinkage.datasets._regions import MOST_HULL_COLUMNS
-from fastlinkage.tendency import _engine, _windows
+from fastlinkage.tendency import _assess, _engine, _windows
 from tests.oracles.public_data import load_points, sets_in
 from tests.tendency.cases import WINDOWED, WINDOWS
 
@@ -136,7 +136,7 @@ class Study:
                 line([name, d], [*rates, np.mean(gaps) if gaps else None], digits=0)
 
     def verdicts(self) -> None:
-        """How often `assess` says "clustered": the dip test rejects, and a second test too."""
+        """How often `assess` says "clustered", which always takes a gap."""
         rng = self.rng
         laws = {
             "uniform": rng.random,
@@ -151,11 +151,18 @@ class Study:
         laws |= {f"{name}, rounded": functools.partial(_rounded, law) for name, law in laws.items()}
         laws["three Gaussians 6 apart"] = functools.partial(_three_gaussians, rng)
         rates, count = [], self.n_samples
+        options = {"n_simulations": SIMULATIONS, "random_state": rng}
+
+        def verdict(X: np.ndarray, gap: tendency.TendencyResult) -> str:
+            apart = tendency.hopkins(X, alternative="regular", **options)
+            return _assess._verdict(tendency.mst_test(X, **options), gap, apart, LEVEL)[0]
+
         for shape in SHAPES:
             samples = [law(shape) for law in laws.values() for _ in range(count)]
-            gaps = self.rejections(tendency.dip_test, samples)
+            with self.one_null(len(samples)):
+                gaps = [tendency.dip_test(X, **options) for X in samples]
             both = [
-                gap and any(self.rejects(t, X) for t in (tendency.hopkins, tendency.mst_test))
+                gap.pvalue <= LEVEL and verdict(X, gap) == "clustered"
                 for gap, X in zip(gaps, samples, strict=True)
             ]
             rates.append(np.reshape(both, (len(laws), count)).mean(axis=1))

@@ -178,4 +178,14 @@ def test_a_wide_sample_is_simulated_only_until_each_answer_is_plain(monkeypatch)
     assert [one.verdict for one in found] == verdicts == ["random", "clustered"]
     assert all(len(test.simulated) < 199 for one in found for test in one.tests.values())
     gap = found[1].tests["dip_test"]
-    assert gap.pvalue == 1 / (1 + len(gap.simulated)) <= 0.025
+    assert gap.pvalue == 1 / (1 + len(gap.simulated)) <= 0.05
+
+
+def test_a_deep_gap_needs_no_second_rejection_but_a_lattice_is_no_group():
+    slabs = np.random.default_rng(0).random((300, 40))
+    slabs[:, 0] = 1.5 * slabs[:, 0] + 2.25 * (np.arange(300) % 2)
+    found = tendency.assess(slabs, n_simulations=39, random_state=0)
+    assert found.tests["mst_test"].pvalue > 0.05
+    assert (found.verdict, "far deeper" in found.advice) == ("clustered", True)
+    lattice = np.indices((4, 4, 4, 4)).reshape(4, -1).T
+    assert tendency.assess(lattice, n_simulations=39, random_state=0).verdict == "regular"

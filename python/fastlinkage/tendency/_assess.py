@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fastlinkage._results._base import Result
@@ -15,6 +16,7 @@ from fastlinkage.tendency._engine import (
     MAX_POINTS,
     TendencyResult,
     Trial,
+    is_far_above,
     read_level,
     require_reachable,
     share_at_least,
@@ -49,6 +51,10 @@ _ADVICE = {
 _GAP_CONFIRMED = (
     " The MST test did not find the density uneven, but it is weak on few points. Hopkins' "
     "statistic confirms the gap: the points lie closer together than chance would place them."
+)
+_GAP_DEEP = (
+    " The MST test did not find the density uneven, but it is weak on few points and in many "
+    "columns. The gap is far deeper than any that chance made."
 )
 _GAP_ALL_THE_SAME = (
     " The dip test did find a gap, though. That can be chance, or a narrow gap between evenly "
@@ -106,7 +112,8 @@ def assess(
     """Say whether points are clustered, uneven, regular or random.
 
     The points are "clustered" if :func:`dip_test` finds a gap, and :func:`mst_test` or
-    :func:`hopkins` also rejects toward clustering. Otherwise they are "uneven" if the MST test
+    :func:`hopkins` also rejects toward clustering. For a gap far deeper than any simulated one,
+    Hopkins' statistic need only lean that way. Otherwise they are "uneven" if the MST test
     rejects, "regular" if Hopkins' finds that they keep apart, and "random" if neither does.
 
     Parameters
@@ -146,10 +153,17 @@ def assess(
         uneven = run_mst(first, view)
         gap = run_dip(then("dip_test", "clustered", (0.45, 0.8)), sample)
         view = Window(name, sample, neighbors=True) if name == "frame" else view
-        apart = run_hopkins(then("hopkins", "regular", (0.8, 1)), view)
+        last = then("hopkins", "regular", (0.8, 1))
+        is_settled = uneven.pvalue <= alpha or _is_deep(gap, alpha)
+        last.verdict_tails = (-1,) if is_settled else (1, -1)
+        apart = run_hopkins(last, view)
         tests = {result.test: result for result in (uneven, gap, apart)}
         verdict, remark = _verdict(uneven, gap, apart, alpha)
         return Assessment(verdict, _ADVICE[verdict] + remark, tests, alpha, sample.notes)
+
+
+def _is_deep(gap: TendencyResult, alpha: float) -> bool:
+    return gap.pvalue <= alpha and is_far_above(gap.statistic, gap.simulated)
 
 
 def _verdict(
@@ -163,6 +177,8 @@ def _verdict(
     has_gap = gap.pvalue <= alpha
     if uneven.pvalue <= alpha:
         return "clustered" if has_gap else "uneven", ""
+    if _is_deep(gap, alpha) and apart.statistic > np.median(apart.simulated):
+        return "clustered", _GAP_DEEP
     if share_at_least(apart.statistic, apart.simulated, len(apart.simulated)) <= alpha:
         return ("clustered", _GAP_CONFIRMED) if has_gap else ("random", _CLOSE_ALL_THE_SAME)
     return "regular" if apart.pvalue <= alpha else "random", _GAP_ALL_THE_SAME * has_gap

@@ -105,6 +105,8 @@ class Trial:
         self.rng = np.random.default_rng(seed_of(random_state))
         # If it is set, simulation ends once the answer at this level is plain.
         self.verdict_level: float | None = None
+        # The tails that the answer reads: 1 toward clustering, and -1 toward regularity.
+        self.verdict_tails: tuple[int, ...] = (1,)
         # The data's own kernels leave the bar to the simulations, if there are any.
         call.stage(span[0], span[1] if self.is_asymptotic else span[0])
 
@@ -177,15 +179,15 @@ class Trial:
         return self._rank(observed, simulated, direction, len(simulated)), simulated
 
     def _is_plain(self, observed: float, values: Array, level: float) -> bool:
-        """Whether the statistic, large when points cluster, can no longer reject, or lies far out.
-
-        A verdict reads both tails of a test toward regularity.
-        """
-        signs = (1,) if self.alternative == "clustered" else (1, -1)
-        if all(share_at_least(s * observed, s * values, self.n_simulations) > level for s in signs):
+        """Whether a statistic that clusters make large can no longer reject, or lies far out."""
+        shares = (
+            share_at_least(tail * observed, tail * values, self.n_simulations)
+            for tail in self.verdict_tails
+        )
+        if min(shares) > level:
             return True
-        beyond = max(observed - values.max(), values.min() - observed)
-        return bool(level * (1 + len(values)) >= 2 and beyond > _FAR_OUT * values.std())
+        is_far = is_far_above(observed, values) or is_far_above(-observed, -values)
+        return is_far and level * (1 + len(values)) >= 1
 
     def against_uniform(
         self,
@@ -238,6 +240,10 @@ class Trial:
 def share_at_least(observed: float, simulated: Array, total: int) -> float:
     """(1 + simulations at least as large) / (1 + total). Rounding does not break a tie."""
     return (1 + int((simulated >= observed - 1e-12 * abs(observed)).sum())) / (1 + total)
+
+
+def is_far_above(observed: float, simulated: Array) -> bool:
+    return bool(observed - simulated.max() > _FAR_OUT * simulated.std())
 
 
 def read_level(alpha: object) -> float:
