@@ -290,3 +290,14 @@ def test_measured_classes_that_touch_are_found(name, least):
     X, labels = getattr(pytest.importorskip("sklearn.datasets"), f"load_{name}")(return_X_y=True)
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     assert np.median([ari(fl.kmh(X, random_state=s).labels, labels) for s in range(3)]) > least
+
+
+@pytest.mark.filterwarnings("ignore:Column .* wild value")
+@pytest.mark.parametrize("offset", [0, 1.7e9])
+def test_wide_rows_keep_their_groups_far_from_a_row_of_zeros(offset):
+    labels = np.arange(300) % 3
+    X = shapes.noise(300, 120) + 12 * np.eye(120)[labels] + offset
+    X[0] = 0
+    result = fl.kmh(X, random_state=0)
+    assert ari(result.labels[1:], labels[1:]) == 1
+    np.testing.assert_array_equal(result.predict(X), result.labels)

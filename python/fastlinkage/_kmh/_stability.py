@@ -37,6 +37,8 @@ _LEAST_MEMBERS = 8
 # Thin shapes need fine cells, and groups that touch coarse ones, so gaps are judged in short runs.
 _RUN = 6
 _MAX_ITER = 30
+# From this many columns, rows that differ by this share of the range are cut in float32.
+_WIDE, _PLAIN_STEP = 100, 2**-8
 _NEIGHBORS = 10
 # The points on which partitions are compared, and those that give the principal axes.
 _COMPARED_POINTS, _AXIS_POINTS = 1500, 256
@@ -63,6 +65,15 @@ def _cell_counts(n: int, n_clusters: int | None) -> list[int]:
     counts = counts[: max(np.count_nonzero(counts <= _MOST_CELLS), _LEAST_MEMBERS)]
     most = max(n // _LEAST_CELL_SIZE, min(2 * (n_clusters or 1), n))
     return [min(max(int(count), least), most) for count in counts]
+
+
+def _fit_cells(call: Call, X: Array, counts: list[int], seed: int) -> list[Fit]:
+    """Wide rows are cut twice as fast in float32, which will do if its rounding is negligible."""
+    steps = np.abs(np.diff(X[:_AXIS_POINTS], axis=0)).max(axis=1, initial=0)
+    is_rounded = X.shape[1] >= _WIDE and len(X) > 1 and np.median(steps) > _PLAIN_STEP
+    table = X.astype(np.float32) if is_rounded else X
+    fits = fit_each(call, table, counts, Settings(seed, max_iter=_MAX_ITER))
+    return [fit._replace(centers=fit.centers.astype(np.float64)) for fit in fits]
 
 
 def _neighbors(call: Call, X: Array) -> NDArray[np.int32]:
@@ -157,7 +168,7 @@ def stability_ensemble(
     kept = sum(56 * n + 8 * k * (d + 24) for k in counts)
     call.hold(kept + 2 * X.nbytes + 24 * _NEIGHBORS * n + 4 * cell_bytes(counts[-1]))
     call.stage(0, 0.6 * end)
-    fits = fit_each(call, X, counts, Settings(seed_of(random), max_iter=_MAX_ITER))
+    fits = _fit_cells(call, X, counts, seed_of(random))
     call.stage(0.6 * end, 0.8 * end)
     neighbors = _neighbors(call, X)
     call.stage(0.8 * end, 0.8 * end)

@@ -29,7 +29,7 @@ LARGE, SMALL = 1, -1
 MAX_POINTS = 1000
 
 # Batches grow from the first size until they hold about this many values, which stay in the cache.
-_FIRST_BATCH, _LEAST_BATCH, _BATCH_VALUES = 16, 8, 2**17
+_FIRST_BATCH, _LEAST_BATCH, _BATCH_VALUES = 16, 10, 2**17
 # Arrays as large as a batch that a statistic holds at once, and values for each point beside them.
 _COPIES, _PER_POINT = 6, 16
 
