@@ -34,7 +34,9 @@ def _evidence(data: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
 
 
 def _kmh_of_rows(X: np.ndarray) -> int:
-    return fl.kmh(X, random_state=0).n_clusters
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Column .* spans")  # the corners of the images
+        return fl.kmh(X, random_state=0).n_clusters
 
 
 def _choose_k(X: np.ndarray) -> int:
