@@ -1,4 +1,4 @@
-//! Greedy k-means++ on sparse rows. It draws as the dense one does, and so picks the same rows.
+//! Greedy k-means++ on sparse rows. It draws as `kmeans::seed` does, and picks the same rows.
 
 use super::points::Points;
 use crate::distance::{Center, Centers};
