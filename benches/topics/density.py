@@ -61,10 +61,11 @@ def rows() -> Iterator[Row]:
     def ours(eps: float, metric: str = "euclidean") -> Any:
         return partial(fl.dbscan, eps=eps, min_samples=MIN_SAMPLES, metric=metric)
 
-    # On glosses and images, about half of the rows are core points.
+    # The real sets have both core points and noise at these radii. The peer takes cosines in
+    # float32, and at 0.5 it misjudges a gloss whose tenth neighbour is within 2e-8 of that.
     for source, eps, metric, speedup in (
         (glosses(), 1.0, "euclidean", 6),
-        (glosses(), 0.5, "cosine", 6),
+        (glosses(), 0.49, "cosine", 6),
         (images(), 1150, "euclidean", 6),
         (images(), 0.06, "cosine", 6),
         (Input("world_cities", _cities), 50 / EARTH_KM, "haversine", 20),
