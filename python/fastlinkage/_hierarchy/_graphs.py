@@ -62,10 +62,11 @@ def connected_tree(
     graph = connectivity_graph(connectivity, data.rows, call)
     tree, pieces = _core.connected_linkage(call, data, graph, method, weights, max_height)
     if pieces > 1:
-        # Users filter this warning by the words with which scikit-learn's starts.
+        # Users filter this warning by the words of scikit-learn's.
         warn(
-            f"the number of connected components of the connectivity matrix is {pieces} > 1, so "
-            f"every two were joined at their closest pair. More neighbours would connect it.",
+            f"the number of connected components of the connectivity matrix is {pieces} > 1. "
+            f"Completing it to avoid stopping the tree early: every two are joined at their "
+            f"closest pair. More neighbours would connect it.",
             UserWarning,
         )
     return tree
