@@ -133,7 +133,11 @@ pub fn plan_within_height(
     let is_indexed = has_centroids || (method == Method::Single && mst::is_searchable(data));
     let is_whole_quick = is_indexed && Index::is_tree_for(table.columns);
     let bytes = within_height::bytes(n, data.width()) + History::bytes(n) + dendrogram_bytes(n);
+    let whole = candidates(data, options)[0];
+    let skips_most_pairs =
+        matches!(whole, Some(Route::Clouds(_) | Route::SpanningTree(mst::Algorithm::Boruvka)));
     let plan = HeightPlan {
+        most_pairs: rules::most_pairs_within_height(n, skips_most_pairs),
         method: method.reducible()?,
         max_height: options.max_height,
         has_centroids,

@@ -37,8 +37,12 @@ const PRODUCT_ROWS: (usize, usize) = (7, 5000);
 const GREEDY_PRODUCT_ROWS: (usize, usize) = (16, 8000);
 /// With this few clusters, finishing on their matrix costs little beside filling it.
 const FEW_CLUSTERS: usize = 4000;
-/// A linked pair costs about as much as this many pairs do in the whole tree.
-const PAIRS_PER_LINK: usize = 128;
+/// A linked pair costs about as much as this many pairs do in a whole tree that measures them all.
+const PAIRS_PER_LINK: usize = 256;
+/// No whole tree is quicker than the first number of linked pairs for each row. One that skips most
+/// pairs costs as much as the second.
+const FEW_LINKS: usize = 5;
+const MANY_LINKS: usize = 12;
 /// A round on a graph must merge one cluster in this many to be cheaper than the chain.
 const LEAST_GRAPH_YIELD: usize = 24;
 /// So many rounds may fall short of that, since a hub often stops being one after a few merges.
@@ -167,8 +171,9 @@ pub fn another_point_round_pays(merges: usize, left: usize) -> bool {
 }
 
 /// With more pairs than this within `max_height`, the whole tree of n rows is quicker.
-pub fn most_pairs_within_height(n: usize) -> usize {
-    pair_count(n) / PAIRS_PER_LINK
+pub fn most_pairs_within_height(n: usize, whole_skips_most_pairs: bool) -> usize {
+    let most = (pair_count(n) / PAIRS_PER_LINK).max(FEW_LINKS * n);
+    if whole_skips_most_pairs { most.min(MANY_LINKS * n) } else { most }
 }
 
 pub fn is_poor_graph_round(merges: usize, left: usize) -> bool {

@@ -16,15 +16,6 @@ pub fn bytes(n: usize, pairs: usize) -> u64 {
     2 * Graph::bytes(n, 2 * pairs) + rounds::bytes(n) + (n * size_of::<Edge>()) as u64
 }
 
-/// The need if the rounds leave everything to be updated in place.
-pub fn worst_bytes(n: usize, pairs: usize) -> u64 {
-    bytes(n, pairs).max(in_place_bytes(n, pairs))
-}
-
-fn in_place_bytes(n: usize, pairs: usize) -> u64 {
-    Graph::bytes(n, 2 * pairs) + linked::bytes(n, pairs)
-}
-
 pub fn nodes(masses: &[f64]) -> Vec<Node> {
     (0..).zip(masses).map(|(home, &mass)| Node { home, mass }).collect()
 }
@@ -45,24 +36,42 @@ pub fn spanning_forest(ctx: Context<'_>, graph: Graph) -> Result<Vec<Edge>> {
     Ok(forest.edges)
 }
 
-/// The merges up to the source's limit, each after those of its parts. The graph is symmetric.
-/// `held` is what the call needs beside the graph and the merging.
-pub fn merge_all(
-    ctx: Context<'_>,
-    mut source: GraphSource<'_>,
+/// What the rounds have left of a graph, to be merged in place.
+pub struct Rest<'a> {
+    source: GraphSource<'a>,
     graph: Graph,
-    masses: &[f64],
-    held: u64,
-) -> Result<Vec<Edge>> {
-    ctx.stage(1.0, masses.len());
-    let (graph, nodes) = rounds::shrink(ctx, &mut source, graph, nodes(masses))?;
-    if graph.links() > 0 {
-        ctx.note("linked");
-        let merges = (masses.len() * size_of::<Edge>()) as u64;
-        ctx.reserve(held + merges + in_place_bytes(nodes.len(), graph.links() / 2), ADVICE)?;
-        let mut clusters = Linked::new(ctx, &mut source, &nodes, edges(&graph))?;
-        drop(graph);
-        nn_chain(ctx, &mut clusters, AtUnknown::Skip, 1)?;
+    nodes: Vec<Node>,
+}
+
+impl<'a> Rest<'a> {
+    /// Runs the rounds on a symmetric graph.
+    pub fn after_rounds(
+        ctx: Context<'_>,
+        mut source: GraphSource<'a>,
+        graph: Graph,
+        masses: &[f64],
+    ) -> Result<Self> {
+        ctx.stage(1.0, masses.len());
+        let (graph, nodes) = rounds::shrink(ctx, &mut source, graph, nodes(masses))?;
+        Ok(Self { source, graph, nodes })
     }
-    Ok(source.merges)
+
+    /// The need of `merge_all`, which is known only now.
+    pub fn bytes(&self) -> u64 {
+        let (n, links) = (self.nodes.len(), self.graph.links());
+        let merges = ((self.source.merges.len() + n) * size_of::<Edge>()) as u64;
+        if links == 0 { 0 } else { merges + Graph::bytes(n, links) + linked::bytes(n, links / 2) }
+    }
+
+    /// All the merges up to the source's limit, each after those of its parts.
+    pub fn merge_all(self, ctx: Context<'_>) -> Result<Vec<Edge>> {
+        let Self { mut source, graph, nodes } = self;
+        if graph.links() > 0 {
+            ctx.note("linked");
+            let mut clusters = Linked::new(ctx, &mut source, &nodes, edges(&graph))?;
+            drop(graph);
+            nn_chain(ctx, &mut clusters, AtUnknown::Skip, 1)?;
+        }
+        Ok(source.merges)
+    }
 }

@@ -7,10 +7,15 @@ use crate::linkage::rules;
 use crate::linkage::sources::graph::{GraphSource, Node, Pair};
 use crate::neighbors::NONE;
 use crate::neighbors::graph::{BATCH_ROWS, Graph, Link};
-use crate::runtime::{Context, Result, filled, with_capacity};
+use crate::runtime::{Context, Result, filled, filled_on_huge_pages, prefetch};
 
-/// A cluster of the next graph: one row of this graph, or two that merge.
+/// How many groups ahead their data are requested, and for how many links of each.
+const AHEAD: usize = 4;
+const REQUESTED_LINKS: usize = 32;
+
+/// A cluster of the next graph: one row of this graph, or two that merge. It is one cache line.
 #[derive(Clone, Copy)]
+#[repr(align(64))]
 struct Group {
     /// The second is `NONE` if the first stays alone.
     rows: [u32; 2],
@@ -18,12 +23,15 @@ struct Group {
 }
 
 impl Group {
+    #[inline]
     fn parts(&self) -> &[Node] {
         &self.pair.parts[..if self.rows[1] == NONE { 1 } else { 2 }]
     }
 
+    #[inline]
     fn node(&self) -> Node {
-        self.parts().iter().copied().reduce(Node::merged).unwrap_or(self.pair.parts[0])
+        let [first, second] = self.pair.parts;
+        if self.rows[1] == NONE { first } else { first.merged(second) }
     }
 }
 
@@ -102,11 +110,16 @@ fn nearest(ctx: Context<'_>, graph: &Graph, limit: f64) -> Result<Vec<Link>> {
 const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
 
 fn groups(ctx: Context<'_>, nearest: &[Link], nodes: &[Node]) -> Result<(Vec<Group>, Vec<Place>)> {
-    let mut groups = with_capacity(nodes.len())?;
-    let mut places = filled(nodes.len(), Place { group: NONE, part: 0, is_alone: true })?;
+    let alone = |row: usize, key| Group { rows: [row as u32, NONE], pair: Pair { parts: [nodes[row]; 2], key } };
+    let mut groups = filled_on_huge_pages(nodes.len(), alone(0, 0.0))?;
+    groups.clear();
+    let mut places = filled_on_huge_pages(nodes.len(), Place { group: NONE, part: 0, is_alone: true })?;
     for (i, &Link { to, key }) in nearest.iter().enumerate() {
         if i.is_multiple_of(1 << 16) {
             ctx.check()?;
+        }
+        if let Some(ahead) = nearest.get(i + 4 * AHEAD) {
+            prefetch(nearest, ahead.to as usize);
         }
         if to == NONE || places[i].group != NONE {
             continue;
@@ -114,7 +127,7 @@ fn groups(ctx: Context<'_>, nearest: &[Link], nodes: &[Node]) -> Result<(Vec<Gro
         let (group, is_alone) = (groups.len() as u32, nearest[to as usize].to as usize != i);
         places[i] = Place { group, part: 0, is_alone };
         if is_alone {
-            groups.push(Group { rows: [i as u32, NONE], pair: Pair { parts: [nodes[i]; 2], key } });
+            groups.push(alone(i, key));
         } else {
             places[to as usize] = Place { group, part: 1, is_alone };
             let pair = Pair { parts: [nodes[i], nodes[to as usize]], key };
@@ -137,6 +150,7 @@ impl Round<'_> {
         Graph::build(ctx, self.groups.len(), |groups, batch| {
             let (mut row, mut found, mut table) = (Vec::new(), Vec::new(), Vec::new());
             for group in groups {
+                self.look_ahead(group);
                 self.gather(group, &mut row, &mut found, &mut table);
                 for between in &found {
                     let key = self.key(ctx, group as u32, between)?;
@@ -151,6 +165,30 @@ impl Round<'_> {
             }
             Ok(())
         })
+    }
+
+    /// Requests what the next groups will read. Each step needs the one before it to have arrived: a
+    /// row's links, the places that they lead to, and the groups in those places.
+    #[inline]
+    fn look_ahead(&self, group: usize) {
+        let links = |ahead: usize, part: usize| match self.groups.get(group + ahead) {
+            Some(group) if group.rows[part] != NONE => self.graph.row(group.rows[part] as usize),
+            _ => &[],
+        };
+        for at in [0, 5, 10] {
+            prefetch(links(AHEAD, 1), at);
+        }
+        for part in 0..2 {
+            for link in links(AHEAD / 2, part).iter().take(REQUESTED_LINKS) {
+                prefetch(self.places, link.to as usize);
+            }
+            let is_alone = self.groups.get(group + 1).is_some_and(|next| next.rows[1] == NONE);
+            for link in links(1, part).iter().take(REQUESTED_LINKS) {
+                let place = self.places[link.to as usize];
+                let is_read = !(is_alone && place.is_alone);
+                prefetch(self.groups, if is_read { place.group as usize } else { group });
+            }
+        }
     }
 
     /// Sorts the links of a group: those that do not change go to `row`, and the others to `found`,

@@ -1,6 +1,6 @@
 //! Linkage on sparse distances: the tree of the matrix that has `absent` for every unknown pair.
 
-use super::merging;
+use super::merging::{self, Rest};
 use crate::linkage::dendrogram::{History, Linkage, dendrogram_bytes};
 use crate::linkage::job::masses;
 use crate::linkage::method::Method;
@@ -72,7 +72,9 @@ impl SparseDistances<'_> {
             }
             let unlinked = Unlinked::At(scaled(self.absent));
             let source = GraphSource::new(method, unlinked, scaled(max_height), n)?;
-            merging::merge_all(ctx, source, graph, &masses(weights, n)?.0, held)?
+            let rest = Rest::after_rounds(ctx, source, graph, &masses(weights, n)?.0)?;
+            ctx.reserve(held + rest.bytes(), merging::ADVICE)?;
+            rest.merge_all(ctx)?
         };
         history.enlarge_unit(exponent);
         history.record(&merges, |key| key);

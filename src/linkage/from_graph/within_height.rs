@@ -4,13 +4,12 @@
 //! of them merges with a cluster that is nearer. So the graph needs a link only between clusters
 //! within the height, and each merge finds its links among those of its parts.
 
-use super::merging;
+use super::merging::{self, Rest};
 use crate::distance::Space;
 use crate::linkage::job::Job;
 use crate::linkage::membership::Membership;
 use crate::linkage::method::{Method, Reducible, ease};
 use crate::linkage::pooling::Pooling;
-use crate::linkage::rules;
 use crate::linkage::sources::centroids::Centroids;
 use crate::linkage::sources::graph::{GraphSource, Unlinked};
 use crate::linkage::sources::points::clusters::PointClusters;
@@ -25,6 +24,8 @@ pub struct HeightPlan {
     pub max_height: f64,
     /// Whether keys are a formula of centroids, and need not be pooled from the points.
     pub has_centroids: bool,
+    /// With more pairs than this within the height, the whole tree is quicker.
+    pub most_pairs: usize,
     /// What the call has reserved, which leaves out the graph.
     pub bytes: u64,
 }
@@ -41,7 +42,7 @@ pub fn merge_all(
     ctx: Context<'_>,
     mut job: Job<'_>,
     space: &mut Space<'_, f64>,
-    HeightPlan { max_height, has_centroids, bytes: held, .. }: HeightPlan,
+    HeightPlan { max_height, has_centroids, mut most_pairs, bytes: held, .. }: HeightPlan,
 ) -> Result<bool> {
     let (n, method) = (space.len(), job.method());
     let has_centroids = has_centroids && space.is_euclidean();
@@ -54,8 +55,7 @@ pub fn merge_all(
     let most_ease = job.masses.iter().map(|&mass| ease(mass)).fold(0.0, f64::max);
     let reach = if method == Method::Ward { limit * 2.0 * most_ease } else { limit };
     let need =
-        |pairs| held + merging::worst_bytes(n, pairs).max(Graph::symmetric_bytes(n, 2 * pairs));
-    let mut most_pairs = rules::most_pairs_within_height(n);
+        |pairs| held + merging::bytes(n, pairs).max(Graph::symmetric_bytes(n, 2 * pairs));
     while most_pairs > 0 && !ctx.fits(need(most_pairs)) {
         most_pairs = most_pairs * 7 / 8;
     }
@@ -108,7 +108,12 @@ pub fn merge_all(
         }
     };
     let source = GraphSource::new(method, unlinked, limit, n)?;
-    let merges = merging::merge_all(ctx, source, graph, masses, held)?;
+    let rest = Rest::after_rounds(ctx, source, graph, masses)?;
+    if !ctx.fits(held + rest.bytes()) {
+        return Ok(false);
+    }
+    ctx.reserve(held + rest.bytes(), merging::ADVICE)?;
+    let merges = rest.merge_all(ctx)?;
     job.history.record(&merges, |key| if has_centroids { space.distance_of(key) } else { key });
     Ok(true)
 }

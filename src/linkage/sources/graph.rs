@@ -7,7 +7,7 @@
 
 use super::centroids::Centroids;
 use super::points::clusters::PointClusters;
-use crate::linkage::method::{Merging, Method};
+use crate::linkage::method::{Merging, Method, ease};
 use crate::linkage::stores::shortlisted::Source;
 use crate::mst::Edge;
 use crate::runtime::{Context, Result, with_capacity};
@@ -37,6 +37,7 @@ pub struct Node {
 }
 
 impl Node {
+    #[inline]
     pub fn merged(self, other: Self) -> Self {
         Self { home: self.home.max(other.home), mass: self.mass + other.mass }
     }
@@ -50,6 +51,7 @@ pub struct Pair {
 }
 
 impl Pair {
+    #[inline]
     pub fn merging(self) -> Merging {
         Merging { key: self.key, masses: (self.parts[0].mass, self.parts[1].mass) }
     }
@@ -86,6 +88,23 @@ impl<'a> GraphSource<'a> {
         match self.unlinked {
             Unlinked::At(absent) if is_mean && absent.is_finite() => Some(absent),
             _ => None,
+        }
+    }
+
+    /// Whether every key is measured on the centroids, and the update formula is not used.
+    pub fn remeasures(&self) -> bool {
+        matches!(self.unlinked, Unlinked::Remeasured(_))
+    }
+
+    /// Where keys are measured on centroids: how far a merge can lower the root of a key from its
+    /// second part to a cluster of at most this mass. It follows from the triangle inequality.
+    pub fn greatest_approach(&self, pair: Pair, mass: f64) -> f64 {
+        let masses = pair.merging().masses;
+        let step = self.method.shares(masses).0 * pair.key.sqrt();
+        if self.method == Method::Ward {
+            step * ((ease(masses.0) + ease(masses.1)) / ease(mass)).sqrt()
+        } else {
+            step
         }
     }
 
@@ -145,7 +164,7 @@ impl<'a> GraphSource<'a> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn between(centroids: &Centroids<'_>, a: u32, b: u32) -> f64 {
     centroids.sites().key_between(a, b)
 }

@@ -2,6 +2,9 @@
 //!
 //! They wait in a heap. When a link changes, a new entry is added, and the old one is dropped once
 //! it comes to the top.
+//!
+//! Where keys are measured between centroids, every merge of the hub changes them all, but by little.
+//! Then the heap gives lower bounds: see [`Motion`].
 
 use std::cmp::Ordering;
 use std::collections::{BinaryHeap, HashMap};
@@ -10,8 +13,8 @@ use crate::runtime::{Error, Result, with_capacity};
 
 #[derive(Clone, Copy)]
 pub struct Entry {
-    /// Orders the links as their keys do, and does not change when the hub itself grows. Where it is
-    /// too coarse to tell two links apart, their keys do.
+    /// Orders the links as their keys or their lower bounds do, and does not change when the hub
+    /// itself grows. Where it is too coarse to tell two links apart, their keys do.
     pub rank: f64,
     pub key: f64,
     pub link: u32,
@@ -41,7 +44,18 @@ impl PartialEq for Entry {
 
 impl Eq for Entry {}
 
+/// How far the centroid of a hub has moved. A link's rank is the root of its key plus the `approach`
+/// of that time, so its rank less today's approach is a lower bound on that root today.
+#[derive(Clone, Copy, Default)]
+pub struct Motion {
+    /// The most that the hub's merges can have taken off the root of a key.
+    pub approach: f64,
+    /// That holds for neighbours up to this mass. The few others are measured in every search.
+    pub light_mass: f64,
+}
+
 pub struct Hub {
+    pub motion: Motion,
     pub heap: BinaryHeap<Entry>,
     /// The last link that led to each neighbour.
     pub links: HashMap<u32, u32>,
@@ -54,7 +68,7 @@ impl Hub {
     pub const LINK_BYTES: usize = (size_of::<Entry>() + 2 * size_of::<(u32, u32, u8)>()) * 3 / 2;
 
     /// From the entries of all its links, each with the neighbour that it leads to.
-    pub fn new(entries: impl ExactSizeIterator<Item = (u32, Entry)>) -> Result<Self> {
+    pub fn new(motion: Motion, entries: impl ExactSizeIterator<Item = (u32, Entry)>) -> Result<Self> {
         let (room, capacity) = (entries.len() / 2, entries.len() * 3 / 2);
         let (mut heap, mut links) = (with_capacity(capacity)?, HashMap::new());
         let need = (capacity * Self::LINK_BYTES) as u64;
@@ -63,7 +77,7 @@ impl Hub {
             links.insert(neighbor, entry.link);
             heap.push(entry);
         }
-        Ok(Self { heap: heap.into(), links, room })
+        Ok(Self { motion, heap: heap.into(), links, room })
     }
 
     /// Returns false if there is no room, and then the hub must be built again.

@@ -7,13 +7,16 @@
 //! Those others may still drift: under a mean, a part with share s moves a key to s · key +
 //! (1 − s) · absent. So each cluster keeps its scale, the product of its shares, and each link the
 //! product of its ends' scales when it was written. Their ratio gives the key of today.
+//!
+//! Keys between centroids keep no order, so a link that was not rewritten is measured when it is
+//! read, and the hub's `Motion` says which links are worth reading.
 
-use super::hub::{Entry, Hub};
+use super::hub::{Entry, Hub, Motion};
 use crate::linkage::algorithms::clusters::{Clusters, Nearest};
 use crate::linkage::sources::graph::{GraphSource, Node, Pair};
 use crate::mst::Edge;
 use crate::neighbors::NONE;
-use crate::runtime::{Context, Result, filled, with_capacity};
+use crate::runtime::{Context, Result, filled, prefetch, with_capacity};
 
 /// A cluster with fewer links is never a hub.
 const HUB_LINKS: usize = 64;
@@ -21,6 +24,8 @@ const HUB_LINKS: usize = 64;
 /// that has this many times fewer links.
 const HUB_SEARCHES: u8 = 8;
 const HUB_RATIO: usize = 16;
+/// A hub's bound on its motion leaves out this many of its neighbours, the heaviest.
+const HEAVY_NEIGHBORS: usize = 16;
 /// Before a scale gets smaller, all the cluster's links are rewritten.
 const LEAST_SCALE: f64 = 1e-100;
 
@@ -44,6 +49,9 @@ struct Cluster {
     time: u32,
     searches: u8,
     is_live: bool,
+    /// Whether its centroid may move without its links being rewritten. The neighbours learn this
+    /// from one merge that does rewrite them, and rely on no bound to it from then on.
+    may_move: bool,
 }
 
 /// A neighbour of a merging pair, with the link from each part or `NONE`, and its new key.
@@ -56,6 +64,8 @@ struct Neighbor {
 pub struct Linked<'a, 's> {
     source: &'a mut GraphSource<'s>,
     drift: Option<f64>,
+    /// Whether any centroid has moved without its links being rewritten.
+    has_moved: bool,
     clusters: Vec<Cluster>,
     links: Vec<Link>,
     merges: Vec<Edge>,
@@ -88,7 +98,7 @@ impl<'a, 's> Linked<'a, 's> {
         for (&node, &degree) in nodes.iter().zip(&degrees) {
             let links = with_capacity(degree as usize)?;
             let (hub, scale) = (None, 1.0);
-            clusters.push(Cluster { node, links, hub, scale, time: 0, searches: 0, is_live: true });
+            clusters.push(Cluster { node, links, hub, scale, time: 0, searches: 0, is_live: true, may_move: false });
         }
         let mut links = with_capacity(degrees.iter().map(|&d| d as usize).sum::<usize>() / 2)?;
         for Edge { a, b, length } in pairs {
@@ -100,7 +110,7 @@ impl<'a, 's> Linked<'a, 's> {
             }
         }
         let (drift, merges) = (source.drift(), with_capacity(nodes.len())?);
-        Ok(Self { source, drift, clusters, links, merges, neighbors: Vec::new(), places: degrees })
+        Ok(Self { source, drift, has_moved: false, clusters, links, merges, neighbors: Vec::new(), places: degrees })
     }
 
     /// Where a link leads from `slot`, unless it is gone.
@@ -117,15 +127,27 @@ impl<'a, 's> Linked<'a, 's> {
 
     #[inline]
     fn key(&self, link: u32, slot: u32) -> f64 {
-        let Link { ends, key, scale, .. } = self.links[link as usize];
+        let Link { ends, time, key, scale } = self.links[link as usize];
+        if self.has_moved {
+            let (a, b) = (&self.clusters[slot as usize], &self.clusters[(ends ^ slot) as usize]);
+            if a.time.max(b.time) > time {
+                return self.source.remeasured(a.node, b.node).unwrap_or(key);
+            }
+        }
         let Some(absent) = self.drift else { return key };
         let share = self.scale(slot, ends ^ slot) / scale;
         share * key + (1.0 - share) * absent
     }
 
-    fn entry(&self, link: u32, slot: u32) -> Entry {
+    fn entry(&self, link: u32, slot: u32, motion: Motion) -> Entry {
         let (key, scale) = (self.key(link, slot), self.clusters[slot as usize].scale);
-        let rank = self.drift.map_or(0.0, |absent| (key - absent) / scale);
+        let rank = if self.source.remeasures() {
+            let other = &self.clusters[(self.links[link as usize].ends ^ slot) as usize];
+            let is_bounded = !other.may_move && other.node.mass <= motion.light_mass;
+            if is_bounded { key.sqrt() + motion.approach } else { f64::NEG_INFINITY }
+        } else {
+            self.drift.map_or(0.0, |absent| (key - absent) / scale)
+        };
         Entry { rank, key, link, time: self.merges.len() as u32 }
     }
 
@@ -142,9 +164,54 @@ impl<'a, 's> Linked<'a, 's> {
         ctx.check()?;
         self.drop_gone_links(slot);
         let links = self.clusters[slot as usize].links.iter();
-        let entries =
-            links.map(|&link| (self.links[link as usize].ends ^ slot, self.entry(link, slot)));
-        Hub::new(entries).map(Box::new)
+        let other = |link: u32| self.links[link as usize].ends ^ slot;
+        let mut motion = Motion::default();
+        if self.source.remeasures() && links.len() > HEAVY_NEIGHBORS {
+            let mut masses = with_capacity(links.len())?;
+            masses.extend(links.clone().map(|&link| self.clusters[other(link) as usize].node.mass));
+            motion.light_mass = *masses.select_nth_unstable_by(HEAVY_NEIGHBORS, |a, b| b.total_cmp(a)).1;
+        }
+        Hub::new(motion, links.map(|&link| (other(link), self.entry(link, slot, motion)))).map(Box::new)
+    }
+
+    /// Where an entry's link leads, unless it is gone or has a newer entry.
+    fn neighbor_of(&self, entry: Entry, slot: u32) -> Option<u32> {
+        self.other_end(entry.link, slot).filter(|_| self.links[entry.link as usize].time <= entry.time)
+    }
+
+    /// Renews the entries at the top until one is still true.
+    fn nearest_in_order(&self, hub: &mut Hub, slot: u32) -> Option<u32> {
+        loop {
+            let entry = *hub.heap.peek()?;
+            let other = self.neighbor_of(entry, slot);
+            let has_drifted =
+                |other: u32| self.drift.is_some() && self.clusters[other as usize].time > entry.time;
+            if other.is_some_and(|other| !has_drifted(other)) {
+                return Some(entry.link);
+            }
+            hub.heap.pop();
+            hub.heap.extend(other.map(|_| self.entry(entry.link, slot, hub.motion)));
+        }
+    }
+
+    /// Measures links in the order of their lower bounds, until none can be nearer.
+    fn nearest_in_motion(&self, hub: &mut Hub, slot: u32) -> Option<u32> {
+        let (mut nearest, mut least, mut renewed) = (None, f64::INFINITY, Vec::new());
+        while let Some(&entry) = hub.heap.peek() {
+            if (entry.rank - hub.motion.approach).max(0.0) >= least.sqrt() {
+                break;
+            }
+            hub.heap.pop();
+            if self.neighbor_of(entry, slot).is_some() {
+                let entry = self.entry(entry.link, slot, hub.motion);
+                if entry.key < least {
+                    (nearest, least) = (Some(entry.link), entry.key);
+                }
+                renewed.push(entry);
+            }
+        }
+        hub.heap.extend(renewed);
+        nearest
     }
 
     fn nearest_link(&mut self, ctx: Context<'_>, slot: u32) -> Result<Option<u32>> {
@@ -158,30 +225,29 @@ impl<'a, 's> Linked<'a, 's> {
             return Ok(keys.reduce(|a, b| if b.1 < a.1 { b } else { a }).map(|nearest| nearest.0));
         }
         let mut hub = self.take_hub(ctx, slot)?;
-        while let Some(&Entry { link, time, .. }) = hub.heap.peek() {
-            let other =
-                self.other_end(link, slot).filter(|_| self.links[link as usize].time <= time);
-            let has_drifted =
-                |other: u32| self.drift.is_some() && self.clusters[other as usize].time > time;
-            if other.is_some_and(|other| !has_drifted(other)) {
-                break;
-            }
-            hub.heap.pop();
-            hub.heap.extend(other.map(|_| self.entry(link, slot)));
-        }
-        let nearest = hub.heap.peek().map(|entry| entry.link);
+        let nearest = if self.source.remeasures() {
+            self.nearest_in_motion(&mut hub, slot)
+        } else {
+            self.nearest_in_order(&mut hub, slot)
+        };
         self.clusters[slot as usize].hub = Some(hub);
         Ok(nearest)
     }
 
     /// Moves the links of one part of a merging pair into `neighbors`.
     fn gather(&mut self, slots: [u32; 2], part: usize) {
-        for link in std::mem::take(&mut self.clusters[slots[part] as usize].links) {
+        let links = std::mem::take(&mut self.clusters[slots[part] as usize].links);
+        for &link in links.iter().take(HUB_LINKS) {
+            prefetch(&self.links, link as usize);
+        }
+        for link in links {
             let Some(slot) = self.other_end(link, slots[part]) else { continue };
+            debug_assert!(self.is_live(slot), "a link leads to a cluster that has merged");
             if slot == slots[1 - part] {
                 self.links[link as usize].ends = 0;
                 continue;
             }
+            prefetch(&self.clusters, slot as usize);
             let at = &mut self.places[slot as usize];
             if self.neighbors.get(*at as usize).is_none_or(|neighbor| neighbor.slot != slot) {
                 *at = self.neighbors.len() as u32;
@@ -202,7 +268,11 @@ impl<'a, 's> Linked<'a, 's> {
         self.neighbors.clear();
         self.gather(slots, 0);
         if is_lazy {
-            let hub = self.take_hub(ctx, slots[1])?;
+            let mut hub = self.take_hub(ctx, slots[1])?;
+            if self.source.remeasures() {
+                hub.motion.approach += self.source.greatest_approach(pair, hub.motion.light_mass);
+                self.has_moved = true;
+            }
             for neighbor in &mut self.neighbors {
                 let link = hub.links.get(&neighbor.slot).copied();
                 let link = link.filter(|&link| self.links[link as usize].ends != 0);
@@ -212,6 +282,9 @@ impl<'a, 's> Linked<'a, 's> {
         } else {
             self.gather(slots, 1);
             self.clusters[slots[1] as usize].hub = None;
+        }
+        if self.source.remeasures() {
+            return Ok(());
         }
         for at in 0..self.neighbors.len() {
             let Neighbor { slot, links, .. } = self.neighbors[at];
@@ -244,7 +317,7 @@ impl<'a, 's> Linked<'a, 's> {
             }
             for (end, other) in [(kept, slot), (slot, kept)] {
                 if let Some(mut hub) = self.clusters[end as usize].hub.take() {
-                    let has_room = hub.add(other, self.entry(link, end));
+                    let has_room = hub.add(other, self.entry(link, end, hub.motion));
                     self.clusters[end as usize].hub = has_room.then_some(hub);
                 }
             }
@@ -276,13 +349,15 @@ impl Clusters for Linked<'_, '_> {
     }
 
     fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()> {
+        debug_assert!(a != b && self.is_live(a) && self.is_live(b));
         let degree = |slot: u32| self.clusters[slot as usize].links.len();
         let slots @ [gone, kept] = if degree(a) <= degree(b) { [a, b] } else { [b, a] };
         let pair = Pair { parts: slots.map(|slot| self.clusters[slot as usize].node), key };
         let share = self.drift.map_or(1.0, |_| self.source.method.shares(pair.merging().masses).1);
         let scale = self.clusters[kept as usize].scale * share;
         let is_lopsided = degree(kept) > HUB_LINKS + HUB_RATIO * degree(gone);
-        let is_lazy = is_lopsided && self.source.keeps_order() && scale > LEAST_SCALE;
+        let may_wait = self.source.keeps_order() || self.clusters[kept as usize].may_move;
+        let is_lazy = is_lopsided && may_wait && scale > LEAST_SCALE;
 
         self.plan_links(ctx, slots, pair, is_lazy)?;
         self.source.merge(ctx, pair)?;
@@ -290,6 +365,7 @@ impl Clusters for Linked<'_, '_> {
         (self.clusters[gone as usize].is_live, self.clusters[gone as usize].hub) = (false, None);
         let cluster = &mut self.clusters[kept as usize];
         cluster.node = pair.parts[0].merged(pair.parts[1]);
+        cluster.may_move = is_lopsided && self.source.remeasures();
         cluster.scale = if is_lazy { scale } else { 1.0 };
         (cluster.time, cluster.searches) = (self.merges.len() as u32, 0);
         self.write_links(kept, is_lazy);

@@ -7,13 +7,13 @@
 use super::descent::{Descent, FAN, Line};
 use super::tree::{GROUP, KdTree, LOW, SPREAD};
 use crate::neighbors::{NONE, Neighbor};
-use crate::runtime::{Context, Lanes, Result, Simd, dispatch, filled};
+use crate::runtime::{Context, Lanes, Result, Simd, dispatch, filled_on_huge_pages};
 
 const TASK_LEAVES: usize = 16;
 
 /// A shortlist of `K` for the site in each place. Advances by one unit a site.
 pub fn nearest_to_all<const K: usize>(ctx: Context<'_>, tree: &KdTree) -> Result<Vec<Neighbor>> {
-    let mut lists = filled(tree.ids.len() * K, Neighbor::UNLIMITED)?;
+    let mut lists = filled_on_huge_pages(tree.ids.len() * K, Neighbor::UNLIMITED)?;
     let parts = lists.chunks_mut(TASK_LEAVES * FAN * K).enumerate();
     ctx.for_work(200 * tree.ids.len()).for_items(parts, |(part, lists)| {
         ctx.advance(lists.len() / K);
