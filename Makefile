@@ -1,4 +1,5 @@
 # Every target sets up what it needs in .venv. PROFILE=quick builds faster and runs a little slower.
+# PROFILE=checked adds debug assertions and overflow checks to that.
 PYTHON ?= python3
 PROFILE ?= release
 PYTEST_ARGS ?=

@@ -20,6 +20,7 @@ impl Linkage {
             merges.edges.truncate(first);
         }
         merges.join_rest(n, f64::INFINITY)?;
+        debug_assert_eq!(merges.edges.len(), n.saturating_sub(1));
         Ok(Self { matrix: dendrogram(ctx, &merges)?, in_range: merges.are_in_range() })
     }
 }

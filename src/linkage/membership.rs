@@ -76,6 +76,7 @@ impl Membership {
 
     /// Returns the shares of the two in the merged cluster.
     pub fn merge(&mut self, gone: u32, kept: u32, pair: Merging) -> (f64, f64) {
+        debug_assert!(gone != kept && [gone, kept].iter().all(|&at| self.slots[at as usize] == at));
         let shares = self.method.shares(pair.masses);
         let mut last = kept;
         for (mut item, share) in [(kept, shares.1), (gone, shares.0)] {

@@ -73,6 +73,8 @@ mod from_points;
 mod job;
 mod membership;
 pub(crate) mod method;
+#[cfg(test)]
+mod naive;
 mod pairing;
 mod plan;
 mod pooling;

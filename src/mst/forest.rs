@@ -72,6 +72,7 @@ impl Forest {
     /// Puts the set of one root into that of another.
     #[inline]
     pub fn attach(&mut self, root: u32, to: u32) {
+        debug_assert!(self.is_root(root), "only a whole set can be moved");
         self.parents[root as usize] = to;
     }
 }

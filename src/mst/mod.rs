@@ -6,12 +6,14 @@ mod forest;
 mod kruskal;
 mod prim;
 mod searched;
+#[cfg(test)]
+mod tests;
 
 pub use boruvka::{bytes as boruvka_bytes, from_lists};
 pub use edges::{Edge, Edges};
 pub use forest::Forest;
 pub use kruskal::kruskal;
-pub use prim::{Graph, Outside};
+pub use prim::{CompleteGraph, Outside};
 pub use searched::Searched;
 
 use crate::distance::{Arithmetic, Coordinates, Data, Panels, SCIPY_ROWS, Space};

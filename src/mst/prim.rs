@@ -15,9 +15,15 @@ const TILE: usize = 16 * PANEL;
 /// Operations in one task, a few microseconds. The helpers are awake, so that is worth sharing.
 const TASK_WORK: usize = 40_000;
 
-/// The least key among some items outside, the lowest item that has it, and its place.
-type Closest = (f64, u32, usize);
-const NOBODY: Closest = (f64::INFINITY, u32::MAX, 0);
+/// The least key among some items outside, and the lowest item that has it.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+struct Closest {
+    key: f64,
+    item: u32,
+    place: usize,
+}
+
+const NOBODY: Closest = Closest { key: f64::INFINITY, item: u32::MAX, place: 0 };
 
 /// The need of `Outside` beside its panels: an item, a key, a parent and a fresh key each.
 pub fn bytes(n: usize) -> u64 {
@@ -29,7 +35,7 @@ type Keys<'a> = &'a (dyn Fn(&[f64], &Panels<f64>, Range<usize>, &mut [f64]) + Sy
 
 /// Rows in C order, with the keys between them.
 #[derive(Clone, Copy)]
-pub struct Graph<'a> {
+pub struct CompleteGraph<'a> {
     pub values: &'a [f64],
     pub width: usize,
     /// Operations for one key, roughly.
@@ -37,7 +43,7 @@ pub struct Graph<'a> {
     pub keys: Keys<'a>,
 }
 
-impl<'a> Graph<'a> {
+impl<'a> CompleteGraph<'a> {
     fn row(&self, item: u32) -> &'a [f64] {
         &self.values[item as usize * self.width..][..self.width]
     }
@@ -45,7 +51,7 @@ impl<'a> Graph<'a> {
 
 /// The items outside a growing set.
 pub struct Outside<'a> {
-    graph: Graph<'a>,
+    graph: CompleteGraph<'a>,
     items: Vec<u32>,
     panels: Panels<f64>,
     /// By place: the least key to the set, and the member that gives it. That is a float, so that
@@ -58,7 +64,7 @@ pub struct Outside<'a> {
 }
 
 impl<'a> Outside<'a> {
-    pub fn new(ctx: Context<'_>, graph: Graph<'a>, items: Vec<u32>) -> Result<Self> {
+    pub fn new(ctx: Context<'_>, graph: CompleteGraph<'a>, items: Vec<u32>) -> Result<Self> {
         let n = items.len();
         Ok(Self {
             graph,
@@ -98,7 +104,7 @@ impl<'a> Outside<'a> {
                 (graph.keys)(graph.row(member), panels, start..start + keys.len(), fresh);
                 dispatch!(simd => {
                     let least = relax(simd, keys, parents, fresh, member);
-                    if least <= best.0 {
+                    if least <= best.key {
                         pick(simd, keys, least, (start, items), &mut best);
                     }
                 });
@@ -107,7 +113,7 @@ impl<'a> Outside<'a> {
             Ok(())
         })?;
         let best = closest.iter().copied().reduce(|a, b| if b < a { b } else { a });
-        Ok(best.map(|best| best.2))
+        Ok(best.map(|best| best.place))
     }
 
     /// The tree of all the items, grown from the one at the first place. Its lengths are keys.
@@ -135,7 +141,7 @@ pub fn prim(ctx: Context<'_>, space: &Space<'_, f64>, arithmetic: Arithmetic) ->
             space.finish(&mut out[..points.len()]);
         }
     };
-    let graph = Graph { values: space.values(), width: space.width(), cost: space.cost(), keys };
+    let graph = CompleteGraph { values: space.values(), width: space.width(), cost: space.cost(), keys };
     let mut items = with_capacity(space.len())?;
     items.extend(0..space.len() as u32);
     let mut edges = Outside::new(ctx, graph, items)?.span(ctx)?;
@@ -182,8 +188,9 @@ fn pick<S: Simd>(
         while hits != 0 {
             let at = start + vector * lanes + hits.trailing_zeros() as usize;
             hits &= hits - 1;
-            if (least, items[at], at) < *closest {
-                *closest = (least, items[at], at);
+            let found = Closest { key: least, item: items[at], place: at };
+            if found < *closest {
+                *closest = found;
             }
         }
     }

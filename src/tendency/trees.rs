@@ -7,15 +7,15 @@ use crate::distance::{
     Arithmetic, Data, Matrix, MetricKind, Sweeper, Table, first_minimum, pair_count,
     sweep_condensed,
 };
-use crate::mst::{Algorithm, Edge, Graph, Outside};
+use crate::mst::{Algorithm, CompleteGraph, Edge, Outside};
 use crate::runtime::{Buffer, Context, Result};
 
 /// Up to this many rows, each thread may hold the matrix of a sample: 16 MB.
 const MATRIX_ROWS: usize = 2000;
 
 /// Lends the sample as a graph whose keys are squared distances.
-fn with_graph<R>(sample: Sample<'_>, borrower: impl FnOnce(Graph<'_>) -> R) -> R {
-    borrower(Graph {
+fn with_graph<R>(sample: Sample<'_>, borrower: impl FnOnce(CompleteGraph<'_>) -> R) -> R {
+    borrower(CompleteGraph {
         values: sample.values,
         width: sample.d,
         cost: sample.d + 4,
@@ -75,7 +75,7 @@ pub fn sparse_layers(ctx: Context<'_>, samples: Samples<'_>) -> Result<Vec<Layer
     })
 }
 
-fn peel(ctx: Context<'_>, graph: Graph<'_>, n: usize) -> Result<Layers> {
+fn peel(ctx: Context<'_>, graph: CompleteGraph<'_>, n: usize) -> Result<Layers> {
     let (mut layers, mut spacings) = (vec![-1; n], vec![0.0; n]);
     let mut left: Vec<u32> = (0..n as u32).collect();
     let mut layer = 0;

@@ -48,6 +48,7 @@ pub fn nn_chain(
             Nearest::Beyond => (chain[chain.len() - 2].0, link),
             Nearest::At(next, key) => match states[next as usize] {
                 State::Free => {
+                    debug_assert!(key < link, "the links of a chain get shorter");
                     states[next as usize] = State::InChain;
                     chain.push((next, key));
                     continue;

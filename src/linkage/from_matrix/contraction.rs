@@ -44,6 +44,7 @@ impl Contraction<'_> {
     ) -> Result<()> {
         let (listing, pooling) = (self.listing, self.pooling);
         let (n, m) = (listing.items.len(), listing.slots.len());
+        debug_assert!((0..m).map(|cluster| listing.items_of(cluster)[0]).is_sorted());
         let ctx = ctx.for_work(pair_count(n));
         let columns = Columns::new(listing, self.shares);
         let spreads: Option<Vec<T>> = self.spreads.map(|spreads| {

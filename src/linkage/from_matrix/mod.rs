@@ -10,6 +10,8 @@ mod islands;
 mod lower_bounds;
 mod proven_merges;
 mod rounds;
+#[cfg(test)]
+mod tests;
 
 use super::algorithms::clusters::Clusters;
 use super::algorithms::{greedy, merge_one_by_one};

@@ -6,3 +6,5 @@ pub mod item_lists;
 pub mod linked;
 pub mod shortlisted;
 pub mod small_square;
+#[cfg(test)]
+mod tests;

@@ -268,6 +268,7 @@ impl<S: Source> Shortlisted<S> {
                 len += 1;
             }
         }
+        debug_assert!(list.is_sorted_by_key(|entry| entry.key));
     }
 }
 
@@ -347,6 +348,7 @@ impl<S: Source> Clusters for Shortlisted<S> {
     }
 
     fn merge(&mut self, ctx: Context<'_>, a: u32, b: u32, key: f64) -> Result<()> {
+        debug_assert!(a != b && self.is_live(a) && self.is_live(b));
         let (gone, kept) = (a.min(b), a.max(b));
         let pair =
             Merging { key, masses: (self.masses[gone as usize], self.masses[kept as usize]) };
