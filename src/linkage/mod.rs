@@ -24,6 +24,11 @@
 //! Sparse distances and a connectivity each have one route, in `from_graph`. A call with a
 //! `max_height` tries that too, on the pairs within the height, before it takes a route above.
 //!
+//! For example, average linkage of many rows in few columns takes `Points`. It merges the
+//! `duplicates`, runs `algorithms/mutual_pairs` on `stores/shortlisted` with `sources/points`, and
+//! hands the matrix of the clusters that are left to `from_matrix`. Given a large matrix, it starts
+//! there: `from_matrix/rounds` shrink it, and `algorithms/nn_chain` finishes on `stores/condensed`.
+//!
 //! # Glossary
 //!
 //! - An **item** is what a stage starts with: a row of the input, or a cluster of the stage before.
@@ -39,6 +44,8 @@
 //!   greatest, or the mean by share.
 //! - A method is **reducible** if a merged pair is never nearer to a third cluster than both its parts
 //!   were. All but centroid and median linkage are.
+//! - Ward, centroid and median linkage are **geometric**: they are defined by the clusters' centroids.
+//! - A **cloud** is the points of one cluster, stored together with a ball that holds them.
 //! - A **shortlist** holds a cluster's few nearest, and a **bound** that all the others are beyond.
 //! - A **floor** is a lower bound on a key, and a **ceiling** an upper one.
 //! - Two clusters are a **mutual pair** if each is the other's nearest. Under a reducible method they

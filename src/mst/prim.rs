@@ -141,7 +141,8 @@ pub fn prim(ctx: Context<'_>, space: &Space<'_, f64>, arithmetic: Arithmetic) ->
             space.finish(&mut out[..points.len()]);
         }
     };
-    let graph = CompleteGraph { values: space.values(), width: space.width(), cost: space.cost(), keys };
+    let graph =
+        CompleteGraph { values: space.values(), width: space.width(), cost: space.cost(), keys };
     let mut items = with_capacity(space.len())?;
     items.extend(0..space.len() as u32);
     let mut edges = Outside::new(ctx, graph, items)?.span(ctx)?;

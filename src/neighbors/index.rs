@@ -1,4 +1,5 @@
-//! The one interface to both structures. Every answer is exact, and none depends on threads.
+//! The one interface to the k-d tree and the screen. Every answer is exact,
+//! and none depends on threads.
 
 use std::ops::Range;
 

@@ -1,5 +1,8 @@
 //! Exact neighbour search: a k-d tree in few dimensions and a screen of rounded rows in many, behind
 //! [`Index`], and one pass over all pairs for whatever has no coordinates.
+//!
+//! `search` serves any metric, with the index where that applies. `graph` holds sparse graphs, and
+//! finds those of the nearest rows and of the rows within a radius.
 
 mod all_pairs;
 mod collector;

@@ -15,6 +15,7 @@ from sklearn.neighbors import kneighbors_graph
 
 import fastlinkage as fl
 from tests.oracles import shapes
+from tests.oracles.graphs import assert_best_along_edges
 from tests.oracles.trees import METHODS, assert_same_partition, assert_same_tree, assert_well_formed
 from tests.routes import taking
 
@@ -62,7 +63,7 @@ def hubs(rng):
 @pytest.mark.parametrize("make", [image, series, neighbours, hubs])
 def test_the_tree_is_scikit_learns(method, make):
     X, graph = make(np.random.default_rng(0))
-    with taking("connectivity", *["hub"] * (make is hubs and method in ("complete", "average"))):
+    with taking("connectivity", *["hub"] * (make is hubs and method != "single")):
         Z = fl.linkage(X, method, connectivity=graph)
     _assert_scikit_learns(Z, X, method, graph)
 
@@ -102,14 +103,21 @@ def test_all_edges_or_none_are_no_constraint(method):
 
 def test_with_ties_and_duplicates_each_ward_merge_is_the_best_that_an_edge_allows():
     X, graph = np.random.default_rng(0).integers(3, size=(100, 1)), grid_to_graph(10, 10)
-    labels, Z = np.arange(100), fl.linkage(X, "ward", connectivity=graph)
-    for step, (a, b, height, _) in enumerate(Z):
-        sizes = np.bincount(labels)
-        means = np.bincount(labels, X[:, 0]) / np.maximum(sizes, 1)
-        i, j = labels[graph.row], labels[graph.col]
-        costs = np.sqrt(2 * sizes[i] * sizes[j] / (sizes[i] + sizes[j])) * abs(means[i] - means[j])
-        assert_allclose([costs[i != j].min(), costs[(i == a) & (j == b)][0]], height, atol=1e-12)
-        labels[(labels == a) | (labels == b)] = 100 + step
+    assert_best_along_edges(fl.linkage(X, "ward", connectivity=graph), X, graph, "ward")
+
+
+@pytest.mark.parametrize("method", ["ward", "centroid", "median"])
+@pytest.mark.parametrize("levels", [3, 10**6])
+@pytest.mark.parametrize("n_hubs", [1, 3])
+def test_around_hubs_each_merge_is_the_best_that_an_edge_allows(method, levels, n_hubs):
+    rng, n = np.random.default_rng(0), 500
+    X, weights = rng.integers(levels, size=(n, 2)) / levels, rng.choice([1, 1, 1, 2, 30], n)
+    ends = np.r_[rng.integers(n_hubs, size=n), rng.integers(n, size=40), np.zeros(n_hubs, int)]
+    others = np.r_[np.arange(n), rng.integers(n, size=40), np.arange(n_hubs)]
+    graph = sparse.coo_array((np.ones(len(ends)), (ends, others)), shape=(n, n))
+    with taking("hub"):
+        Z = fl.linkage(X, method, connectivity=graph, sample_weight=weights)
+    assert_best_along_edges(Z, X, graph, method, weights)
 
 
 def test_max_height_stops_at_the_first_merge_above_it():

@@ -59,7 +59,7 @@ def test_a_height_keeps_the_budget(given):
         lambda X, star: fl.knn_graph(X, 5, "canberra"),
         lambda X, star: fl.radius_graph(X, 0.1, "canberra"),
         lambda X, star: fl.linkage(X, "average", "canberra", max_height=0.1),
-        lambda X, star: fl.linkage(X, "ward", connectivity=star),
+        lambda X, star: fl.linkage(X, "median", connectivity=star),
     ],
 )
 def test_a_timeout_ends_a_long_job(job):
@@ -80,3 +80,11 @@ def test_a_star_is_taken_in_from_its_nearest_to_its_farthest():
     # A leaf is at its own distance from the centre, and at 1 from each leaf before it.
     before = np.arange(N - 1)
     np.testing.assert_allclose(Z[:, 2], (np.sort(star.data) + before) / (before + 1), rtol=1e-12)
+
+
+@pytest.mark.parametrize("scale", [0, 1])
+def test_the_links_of_a_moving_hub_are_not_measured_for_every_merge(scale):
+    with taking("hub") as steps:
+        fl.linkage(scale * shapes.noise(N // 3, 2), "ward", connectivity=_star(N // 3))
+    assert steps["hub"] < 50
+    assert steps["links_rewritten"] < 500

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
@@ -55,6 +56,33 @@ def test_the_graph_gives_the_clusters_of_scipys_whole_tree(method, metric, d):
     assert_array_equal(fl.linkage(X, method, metric, max_height=height, n_threads=1), Z)
 
 
+def _around(latitude, longitude, extent):
+    rng = np.random.default_rng(0)
+    places = rng.uniform(-extent, extent, (N, 2)) + np.array([latitude, longitude])
+    return np.c_[places[:, 0], (places[:, 1] + np.pi) % (2 * np.pi) - np.pi]
+
+
+OTHER_ROWS = {
+    "at a pole": (lambda: _around(np.pi / 2 - 1e-3, 0, np.array([1e-3, np.pi])), "haversine"),
+    "across 180 degrees": (lambda: _around(0.3, np.pi, 1e-3), "haversine"),
+    "centimetres apart": (lambda: _around(0.9, 0.2, 1e-7), "haversine"),
+    "sparse": (lambda: sparse.random_array((N, 60), density=0.3, rng=0, format="csr"), "cosine"),
+    "mixed": (lambda: shapes.noise(N, 4), "gower"),
+}
+
+
+@pytest.mark.parametrize("method", ["complete", "average"])
+@pytest.mark.parametrize("name", OTHER_ROWS)
+def test_places_and_other_kinds_of_rows(name, method):
+    make, metric = OTHER_ROWS[name]
+    condensed = fl.pdist(X := make(), metric)
+    height = _with_neighbours(condensed, 4)
+    with taking(ON_GRAPH):
+        Z = fl.linkage(X, method, metric, max_height=height)
+    expected = hierarchy.linkage(condensed, method)[:, 2]
+    assert_allclose(Z[:, 2], np.where(expected <= height, expected, np.inf), 1e-9)
+
+
 @pytest.mark.parametrize("method", REDUCIBLE)
 @pytest.mark.parametrize("is_weighted", [False, True])
 def test_duplicates_and_ties_at_exactly_the_height(method, is_weighted):
@@ -87,6 +115,14 @@ def test_a_generous_height_takes_the_route_of_the_whole_tree(method):
     assert_array_equal(Z[:-2], whole[:-2])
     assert (Z[-2:, 2] == np.inf).all()
     assert_array_equal(fl.linkage(X, method, max_height=np.inf), whole)
+
+
+def test_a_whole_tree_that_skips_most_pairs_takes_over_sooner():
+    X = np.random.default_rng(0).random((12_000, 2))
+    with taking(ON_GRAPH):
+        fl.linkage(X, "average", max_height=0.031)
+    with taking("clouds", without=[ON_GRAPH]):
+        fl.linkage(X, "complete", max_height=0.031)
 
 
 def test_the_least_budget_of_the_whole_tree_is_enough():

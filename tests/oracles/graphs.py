@@ -48,3 +48,22 @@ def assert_closest_up_to(Z, condensed, method, max_height=np.inf, sample_weight=
     is_exact = method in ("single", "complete")
     left = least.min() * (1 if is_exact else 1 + np.sign(least.min()) * rtol)
     assert left > max_height or left == np.inf, f"a merge at {least.min()!r} was left out"
+
+
+def assert_best_along_edges(Z, X, graph, method, sample_weight=1):
+    """Each merge of Ward, centroid or median linkage is the least that an edge of `graph` allows."""
+    n = len(X)
+    centroids, masses = np.resize(X.astype(float), (2 * n, X.shape[1])), np.ones(2 * n)
+    masses[:n], labels = sample_weight, np.arange(n)
+    for step, (a, b, height, _) in enumerate(Z):
+        i, j = np.sort([labels[graph.row], labels[graph.col]], axis=0)
+        heights = np.linalg.norm(centroids[i] - centroids[j], axis=1)
+        if method == "ward":
+            heights *= np.sqrt(2 * masses[i] * masses[j] / (masses[i] + masses[j]))
+        found = [heights[i != j].min(), heights[(i == a) & (j == b)][0]]
+        np.testing.assert_allclose(found, height, atol=1e-12, err_msg=f"step {step}")
+        pair = [int(a), int(b)]
+        shares = None if method == "median" else masses[pair]
+        centroids[n + step] = np.average(centroids[pair], axis=0, weights=shares)
+        masses[n + step] = masses[pair].sum()
+        labels[np.isin(labels, pair)] = n + step

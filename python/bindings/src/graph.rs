@@ -105,9 +105,10 @@ fn connected_linkage<'py>(
 ) -> PyResult<(Option<Tree<'py>>, usize)> {
     let (data, graph, method) =
         (data.get()?, connectivity.get()?, Method::named(method).map_err(exception)?);
-    let options = (optional_slice(weights.as_ref())?, max_height);
-    let (linkage, pieces) =
-        run(&call, |ctx| linkage::connected_linkage(ctx, &data, graph, method, options))?;
+    let weights = optional_slice(weights.as_ref())?;
+    let (linkage, pieces) = run(&call, |ctx| {
+        linkage::connected_linkage(ctx, &data, graph, method, weights, max_height)
+    })?;
     Ok((linkage.map(|linkage| tree(call.py(), linkage)), pieces))
 }
 

@@ -51,7 +51,7 @@ impl Ord for Claim {
 }
 
 pub fn bytes(n: usize) -> u64 {
-    (n * (size_of::<Claim>() + 4)) as u64
+    (n * (size_of::<Claim>() + size_of::<u32>())) as u64
 }
 
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! The nearest-neighbour chain, for reducible methods: walk from a cluster to its nearest until
 //! two are each other's, merge those, and go on from what is left of the walk.
 //!
-//! Links get strictly shorter, so ties cannot cycle. It takes at most 3n searches. Starting from
+//! Its steps get strictly shorter, so ties cannot cycle. It takes at most 3n searches. Starting from
 //! the lowest slot, and preferring the previous cluster in a tie, gives SciPy's order of merges.
 
 use super::clusters::{AtUnknown, Clusters, Nearest, is_unrivalled};
@@ -48,7 +48,7 @@ pub fn nn_chain(
             Nearest::Beyond => (chain[chain.len() - 2].0, link),
             Nearest::At(next, key) => match states[next as usize] {
                 State::Free => {
-                    debug_assert!(key < link, "the links of a chain get shorter");
+                    debug_assert!(key < link, "the steps of a chain get shorter");
                     states[next as usize] = State::InChain;
                     chain.push((next, key));
                     continue;

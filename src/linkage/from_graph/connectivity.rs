@@ -43,7 +43,8 @@ pub fn connected_linkage(
     data: &Data<'_>,
     connectivity: Sparse<'_>,
     method: Method,
-    (weights, max_height): (Option<&[f64]>, f64),
+    weights: Option<&[f64]>,
+    max_height: f64,
 ) -> Result<(Option<Linkage>, usize)> {
     let n = data.rows();
     if let (true, Data::Distances(matrix)) = (method.is_geometric(), data) {

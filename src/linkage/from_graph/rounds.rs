@@ -110,10 +110,14 @@ fn nearest(ctx: Context<'_>, graph: &Graph, limit: f64) -> Result<Vec<Link>> {
 const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
 
 fn groups(ctx: Context<'_>, nearest: &[Link], nodes: &[Node]) -> Result<(Vec<Group>, Vec<Place>)> {
-    let alone = |row: usize, key| Group { rows: [row as u32, NONE], pair: Pair { parts: [nodes[row]; 2], key } };
+    let alone = |row: usize, key| Group {
+        rows: [row as u32, NONE],
+        pair: Pair { parts: [nodes[row]; 2], key },
+    };
     let mut groups = filled_on_huge_pages(nodes.len(), alone(0, 0.0))?;
     groups.clear();
-    let mut places = filled_on_huge_pages(nodes.len(), Place { group: NONE, part: 0, is_alone: true })?;
+    let mut places =
+        filled_on_huge_pages(nodes.len(), Place { group: NONE, part: 0, is_alone: true })?;
     for (i, &Link { to, key }) in nearest.iter().enumerate() {
         if i.is_multiple_of(1 << 16) {
             ctx.check()?;

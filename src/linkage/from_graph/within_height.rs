@@ -54,8 +54,7 @@ pub fn merge_all(
     // Ward's key is the squared distance over the sum of two eases.
     let most_ease = job.masses.iter().map(|&mass| ease(mass)).fold(0.0, f64::max);
     let reach = if method == Method::Ward { limit * 2.0 * most_ease } else { limit };
-    let need =
-        |pairs| held + merging::bytes(n, pairs).max(Graph::symmetric_bytes(n, 2 * pairs));
+    let need = |pairs| held + merging::bytes(n, pairs).max(Graph::symmetric_bytes(n, 2 * pairs));
     while most_pairs > 0 && !ctx.fits(need(most_pairs)) {
         most_pairs = most_pairs * 7 / 8;
     }
@@ -66,7 +65,7 @@ pub fn merge_all(
     };
     ctx.reserve(need(estimate / 2), merging::ADVICE)?;
     ctx.stage(0.7, n);
-    let Some(graph) = graph::within(ctx, &search, reach, (estimate, 2 * most_pairs))? else {
+    let Some(graph) = graph::within(ctx, &search, reach, estimate, 2 * most_pairs)? else {
         return Ok(false);
     };
     drop(search);

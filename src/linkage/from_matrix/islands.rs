@@ -1,4 +1,4 @@
-//! Membership of items that are clustered on their own, from small matrices of their own.
+//! Groups of items that lie apart from the rest, and so can be clustered on small matrices.
 //!
 //! An island is a component of the graph of the shortlists, and its gap is its least key to any
 //! item outside. By reducibility no cluster inside is ever nearer than that to one outside. So the
@@ -30,7 +30,9 @@ pub fn bytes<T>(n: usize) -> u64 {
     if !rules::is_large(n) {
         return 0;
     }
-    (pair_count(n) / ROOM * size_of::<T>() + n * (ITEM_BYTES + 64)) as u64
+    // A label, a place in an island and one in the forest, the nearest outsider, a gap and a merge.
+    let each = 3 * size_of::<u32>() + size_of::<Neighbor>() + size_of::<f64>() + size_of::<Edge>();
+    (pair_count(n) / ROOM * size_of::<T>() + n * (ITEM_BYTES + each)) as u64
         + small_square::bytes(small_square::MOST_ROWS)
 }
 

@@ -37,7 +37,8 @@ fn a_contraction_in_place_gives_the_matrix_of_the_update_formula() {
             };
             contraction.run(call.context(), None, &mut values).unwrap();
             let slots = &listing.slots;
-            let pairs = (0..slots.len()).flat_map(|i| slots[i + 1..].iter().map(move |&b| (slots[i], b)));
+            let pairs =
+                (0..slots.len()).flat_map(|i| slots[i + 1..].iter().map(move |&b| (slots[i], b)));
             for ((a, b), &key) in pairs.zip(&values) {
                 assert!(is_close(key, naive.keys[a as usize][b as usize]), "{method:?}, {n} items");
             }

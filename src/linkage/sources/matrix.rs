@@ -1,7 +1,7 @@
 //! Clusters of a matrix's items, whose keys are pooled from its entries on demand.
 //!
-//! For the geometric methods the entries are squared distances between centroids. Their mean over two clusters'
-//! items exceeds the squared distance between the clusters' centroids by the two spreads.
+//! For Ward, centroid and median linkage the entries are squared distances. Their mean over the items
+//! of two clusters is the squared distance between the two centroids, plus the two spreads.
 
 use crate::distance::Matrix;
 use crate::linkage::conversion::Conversion;

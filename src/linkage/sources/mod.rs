@@ -1,4 +1,8 @@
-//! Where a shortlist comes from. Each source implements `Source`, for the `Shortlisted` store.
+//! Where the keys between clusters come from, when no store holds them all.
+//!
+//! Most sources implement `Source`, and give shortlists to the `shortlisted` store: from a `matrix`,
+//! from dense or sparse `centroids`, or from the clusters' `points`, `clouds` or `floors`. The `graph`
+//! source serves the `linked` store and the rounds of `from_graph`.
 
 pub mod centroid_rows;
 pub mod centroids;

@@ -49,7 +49,10 @@ fn held_rows(n: usize) -> usize {
 }
 
 pub fn bytes<T>(n: usize) -> u64 {
-    (n * ((held_rows(n) + 4) * size_of::<T>() + 40)) as u64
+    // A merge and a place among the live, and a step and a state in the chain.
+    let each = size_of::<Edge>() + size_of::<u32>() + size_of::<(u32, f64)>() + size_of::<u8>();
+    // Beside the held rows there are `masses`, `gone`, `merged` and `scratch`.
+    (n * ((held_rows(n) + 4) * size_of::<T>() + each)) as u64
 }
 
 /// Where the pair (i, j) is, for i < j.

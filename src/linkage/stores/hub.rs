@@ -68,7 +68,10 @@ impl Hub {
     pub const LINK_BYTES: usize = (size_of::<Entry>() + 2 * size_of::<(u32, u32, u8)>()) * 3 / 2;
 
     /// From the entries of all its links, each with the neighbour that it leads to.
-    pub fn new(motion: Motion, entries: impl ExactSizeIterator<Item = (u32, Entry)>) -> Result<Self> {
+    pub fn new(
+        motion: Motion,
+        entries: impl ExactSizeIterator<Item = (u32, Entry)>,
+    ) -> Result<Self> {
         let (room, capacity) = (entries.len() / 2, entries.len() * 3 / 2);
         let (mut heap, mut links) = (with_capacity(capacity)?, HashMap::new());
         let need = (capacity * Self::LINK_BYTES) as u64;

@@ -98,7 +98,16 @@ impl<'a, 's> Linked<'a, 's> {
         for (&node, &degree) in nodes.iter().zip(&degrees) {
             let links = with_capacity(degree as usize)?;
             let (hub, scale) = (None, 1.0);
-            clusters.push(Cluster { node, links, hub, scale, time: 0, searches: 0, is_live: true, may_move: false });
+            clusters.push(Cluster {
+                node,
+                links,
+                hub,
+                scale,
+                time: 0,
+                searches: 0,
+                is_live: true,
+                may_move: false,
+            });
         }
         let mut links = with_capacity(degrees.iter().map(|&d| d as usize).sum::<usize>() / 2)?;
         for Edge { a, b, length } in pairs {
@@ -110,7 +119,16 @@ impl<'a, 's> Linked<'a, 's> {
             }
         }
         let (drift, merges) = (source.drift(), with_capacity(nodes.len())?);
-        Ok(Self { source, drift, has_moved: false, clusters, links, merges, neighbors: Vec::new(), places: degrees })
+        Ok(Self {
+            source,
+            drift,
+            has_moved: false,
+            clusters,
+            links,
+            merges,
+            neighbors: Vec::new(),
+            places: degrees,
+        })
     }
 
     /// Where a link leads from `slot`, unless it is gone.
@@ -169,14 +187,17 @@ impl<'a, 's> Linked<'a, 's> {
         if self.source.remeasures() && links.len() > HEAVY_NEIGHBORS {
             let mut masses = with_capacity(links.len())?;
             masses.extend(links.clone().map(|&link| self.clusters[other(link) as usize].node.mass));
-            motion.light_mass = *masses.select_nth_unstable_by(HEAVY_NEIGHBORS, |a, b| b.total_cmp(a)).1;
+            motion.light_mass =
+                *masses.select_nth_unstable_by(HEAVY_NEIGHBORS, |a, b| b.total_cmp(a)).1;
         }
-        Hub::new(motion, links.map(|&link| (other(link), self.entry(link, slot, motion)))).map(Box::new)
+        Hub::new(motion, links.map(|&link| (other(link), self.entry(link, slot, motion))))
+            .map(Box::new)
     }
 
     /// Where an entry's link leads, unless it is gone or has a newer entry.
     fn neighbor_of(&self, entry: Entry, slot: u32) -> Option<u32> {
-        self.other_end(entry.link, slot).filter(|_| self.links[entry.link as usize].time <= entry.time)
+        self.other_end(entry.link, slot)
+            .filter(|_| self.links[entry.link as usize].time <= entry.time)
     }
 
     /// Renews the entries at the top until one is still true.
@@ -184,8 +205,9 @@ impl<'a, 's> Linked<'a, 's> {
         loop {
             let entry = *hub.heap.peek()?;
             let other = self.neighbor_of(entry, slot);
-            let has_drifted =
-                |other: u32| self.drift.is_some() && self.clusters[other as usize].time > entry.time;
+            let has_drifted = |other: u32| {
+                self.drift.is_some() && self.clusters[other as usize].time > entry.time
+            };
             if other.is_some_and(|other| !has_drifted(other)) {
                 return Some(entry.link);
             }
@@ -280,6 +302,9 @@ impl<'a, 's> Linked<'a, 's> {
             }
             self.clusters[slots[1] as usize].hub = Some(hub);
         } else {
+            if self.clusters[slots[1] as usize].links.len() > HUB_LINKS {
+                ctx.note("links_rewritten");
+            }
             self.gather(slots, 1);
             self.clusters[slots[1] as usize].hub = None;
         }

@@ -2,7 +2,9 @@
 
 use super::rows::{BATCH_ROWS, Link};
 use crate::distance::Space;
-use crate::runtime::{Context, Error, Result, filled, filled_on_huge_pages, prefetch, with_capacity};
+use crate::runtime::{
+    Context, Error, Result, filled, filled_on_huge_pages, prefetch, with_capacity,
+};
 
 /// How many rows ahead the place for a row is requested.
 const AHEAD: usize = 4;
@@ -17,7 +19,8 @@ pub struct Csr {
 impl Csr {
     pub fn bytes(rows: usize, links: usize) -> u64 {
         let links = (links as u64).saturating_mul((size_of::<i32>() + size_of::<f64>()) as u64);
-        links.min(u64::MAX / 16) + (rows * (size_of::<i64>() + size_of::<u32>() + size_of::<Output<'_>>())) as u64
+        links.min(u64::MAX / 16)
+            + (rows * (size_of::<i64>() + size_of::<u32>() + size_of::<Output<'_>>())) as u64
     }
 
     /// `row(i)` gives the keys from row i of the space, which is the caller's row `originals[i]`.
@@ -72,7 +75,8 @@ impl Csr {
 
     /// Where each row of the space goes.
     fn outputs(&mut self, originals: &[u32]) -> Result<Vec<Output<'_>>> {
-        let (mut places, mut outputs) = (filled(originals.len(), 0)?, with_capacity(originals.len())?);
+        let (mut places, mut outputs) =
+            (filled(originals.len(), 0)?, with_capacity(originals.len())?);
         for (place, &original) in (0u32..).zip(originals) {
             places[original as usize] = place;
         }

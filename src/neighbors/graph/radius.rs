@@ -47,7 +47,8 @@ impl Count {
         ctx: Context<'_>,
         search: &Search<'_>,
         rows: &[u32],
-        (reach, want): (f64, Want),
+        reach: f64,
+        want: Want,
         visit: &mut dyn FnMut(usize, Link),
     ) -> Result<()> {
         let (mut found, mut is_over) = (0, self.is_over());
@@ -73,13 +74,14 @@ fn count_links(
     ctx: Context<'_>,
     search: &Search<'_>,
     reach: f64,
-    (step, most): (usize, usize),
+    step: usize,
+    most: usize,
 ) -> Result<Option<usize>> {
     let rows: Vec<_> = (0..search.space.len() as u32).step_by(step).collect();
     let count = Count { links: AtomicUsize::new(0), most: most / step };
     let batches = rows.chunks(search.batch().min(rows.len().div_ceil(4)));
     ctx.for_work(rows.len().saturating_mul(search.cost())).for_items(batches, |rows| {
-        count.visit(ctx, search, rows, (reach, Want::Any), &mut |_, _| {})
+        count.visit(ctx, search, rows, reach, Want::Any, &mut |_, _| {})
     })?;
     Ok((!count.is_over()).then(|| count.links.into_inner() * step))
 }
@@ -92,7 +94,7 @@ pub fn estimate_links(
     most: usize,
 ) -> Result<Option<usize>> {
     let n = search.space.len();
-    count_links(ctx, search, reach, (n.div_ceil(MOST_SAMPLED).max(SAMPLED_SHARE.min(n)), most))
+    count_links(ctx, search, reach, n.div_ceil(MOST_SAMPLED).max(SAMPLED_SHARE.min(n)), most)
 }
 
 /// The symmetric graph of the keys up to `reach`, between the rows of a renumbered search, unless
@@ -101,7 +103,8 @@ pub fn within(
     ctx: Context<'_>,
     search: &Search<'_>,
     reach: f64,
-    (estimate, most): (usize, usize),
+    estimate: usize,
+    most: usize,
 ) -> Result<Option<Graph>> {
     let (n, count) = (search.space.len(), Count { links: AtomicUsize::new(0), most });
     let lists_pay = !Index::is_tree_for(search.space.width()) && 2 * estimate < n * LISTED;
@@ -125,7 +128,7 @@ pub fn within(
             }
             count.links.fetch_add(found.iter().map(Vec::len).sum(), Relaxed);
             for open in open.chunks(search.batch()) {
-                count.visit(ctx, search, open, (reach, Want::Links), &mut |q, link| {
+                count.visit(ctx, search, open, reach, Want::Links, &mut |q, link| {
                     found[open[q] as usize - rows.start].push(link);
                 })?;
             }
@@ -152,9 +155,9 @@ pub fn radius_graph(ctx: Context<'_>, data: &Data<'_>, radius: f64) -> Result<Cs
     ctx.reserve(need(estimate), ADVICE)?;
     let most = (ctx.budget().saturating_sub(need(0)) / (need(1) - need(0))) as usize;
     ctx.stage(0.9, n);
-    let Some(graph) = within(ctx, &search, reach, (estimate, most))? else {
+    let Some(graph) = within(ctx, &search, reach, estimate, most)? else {
         // The sample was too hopeful. An exact count gives the need that the error states.
-        let links = count_links(ctx, &search, reach, (1, usize::MAX))?.ok_or_else(uncounted)?;
+        let links = count_links(ctx, &search, reach, 1, usize::MAX)?.ok_or_else(uncounted)?;
         return ctx.reserve(need(links), ADVICE).and(Err(uncounted()));
     };
     Csr::new(ctx, search.space, &originals, |row| graph.row(row).iter().copied())
