@@ -51,7 +51,7 @@ def assert_closest_up_to(Z, condensed, method, max_height=np.inf, sample_weight=
 
 
 def assert_best_along_edges(Z, X, graph, method, sample_weight=1):
-    """Each merge of Ward, centroid or median linkage is the least that an edge of `graph` allows."""
+    """Each merge of Ward, centroid or median linkage is the least that an edge allows."""
     n = len(X)
     centroids, masses = np.resize(X.astype(float), (2 * n, X.shape[1])), np.ones(2 * n)
     masses[:n], labels = sample_weight, np.arange(n)
