@@ -31,7 +31,13 @@ def pdist(
     call: Call, x: Floats, metric: Metric, out: NDArray[Any], as_scipy: bool = False
 ) -> bool: ...
 def cdist(
-    call: Call, a: Floats, b: Floats, metric: Metric, out: NDArray[Any], as_scipy: bool = False
+    call: Call,
+    a: Floats,
+    b: Floats,
+    metric: Metric,
+    out: NDArray[Any],
+    as_scipy: bool = False,
+    names: tuple[str, str] | None = None,
 ) -> bool: ...
 def nearest_rows(
     call: Call, x: Floats, kept: Floats, metric: Metric, n_fitted: int, out: NDArray[np.int64]

@@ -25,8 +25,9 @@ fn pdist(
     }
 }
 
+/// `names` are what an error calls the two tables.
 #[pyfunction]
-#[pyo3(signature = (call, a, b, metric, out, as_scipy = false))]
+#[pyo3(signature = (call, a, b, metric, out, as_scipy = false, names = None))]
 fn cdist(
     call: Call<'_>,
     a: FloatArray<'_>,
@@ -34,8 +35,10 @@ fn cdist(
     metric: PyMetric<'_>,
     mut out: FloatOutput<'_>,
     as_scipy: bool,
+    names: Option<(String, String)>,
 ) -> PyResult<bool> {
-    let (a, b, metric) = (a.table("XA")?, b.table("XB")?, metric.get()?);
+    let (first, second) = names.as_ref().map_or(("XA", "XB"), |(a, b)| (a, b));
+    let (a, b, metric) = (a.table(first)?, b.table(second)?, metric.get()?);
     match &mut out {
         FloatOutput::F64(out) => slice_mut(out)
             .and_then(|out| run(&call, |ctx| distance::cdist(ctx, a, b, metric, as_scipy, out))),

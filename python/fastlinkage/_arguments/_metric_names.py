@@ -15,6 +15,7 @@ from fastlinkage._arguments._mixed import Coding
 from fastlinkage._arguments._sparse import Csr
 from fastlinkage._arguments._strings import Text
 from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._messages import name_of
 from fastlinkage._runtime._options import choice, number
 
 _ALIASES = {
@@ -86,7 +87,11 @@ def sparse_metric_name(name: str, arguments: Mapping[str, Any]) -> str | None:
     if arguments.get("w") is not None:
         return None
     if name == "minkowski":
-        p = 2 if arguments.get("p") is None else number(arguments["p"], "p", above=0, finite=False)
+        p = (
+            2
+            if arguments.get("p") is None
+            else number(arguments["p"], name_of("p"), above=0, finite=False)
+        )
         return {1.0: "cityblock", 2.0: "euclidean"}.get(p)
     return name if name in _ON_SPARSE_ROWS else None
 
@@ -131,21 +136,21 @@ def resolve_metric(
     if name == "seuclidean":
         if V is None:
             return Metric(name, deviations=_estimate(tables, call, whiten=False)[0])
-        V = finite_array(V, "V", (d,), "one variance for each column")
-        require(V > 0, V, "V", "positive")
+        V = finite_array(V, name_of("V"), (d,), "one variance for each column")
+        require(V > 0, V, name_of("V"), "positive")
         return Metric(name, deviations=np.sqrt(V))
     if name == "mahalanobis":
         call.hold(5 * 8 * d * d)  # the whitening, and the factorisation's working copies
         if VI is None:
             return Metric(name, 2.0, None, *_estimate(tables, call, whiten=True))
-        VI = finite_array(VI, "VI", (d, d), "the inverse of the columns' covariance")
+        VI = finite_array(VI, name_of("VI"), (d, d), "the inverse of the columns' covariance")
         return Metric(name, 2.0, None, *_factor(VI))
     if w is not None:
         w = finite_array(w, "w", (d,), "one weight for each column")
         require(w >= 0, w, "w", "at least zero")
         if name not in _GROW_WITH_WEIGHTS and not 1e-6 < w.max(initial=0) < 1e6:
             w = np.ldexp(w, -np.frexp(w.max(initial=0))[1])
-    return Metric(name, 2.0 if p is None else number(p, "p", above=0, finite=False), w)
+    return Metric(name, 2.0 if p is None else number(p, name_of("p"), above=0, finite=False), w)
 
 
 def _factor(VI: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -156,8 +161,9 @@ def _factor(VI: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.fl
     values, vectors = np.linalg.eigh((balanced + balanced.T) / 2)
     if values.size and values[0] < -1e-10 * abs(values[-1]):
         raise ValueError(
-            "VI must be positive semi-definite, as the inverse of a covariance matrix is, but it "
-            "has a negative eigenvalue. Leave it out to have it estimated from the data."
+            f"{name_of('VI')} must be positive semi-definite, as the inverse of a covariance "
+            f"matrix is, but it has a negative eigenvalue. Leave it out to have it estimated from "
+            f"the data."
         )
     return deviations, np.ascontiguousarray(vectors * np.sqrt(np.maximum(values, 0)))
 
@@ -169,11 +175,11 @@ def _estimate(
     ranges = np.array([_core.column_ranges(call, X, name) for name, X in tables.items()])
     low, high = ranges[:, 0].min(axis=0), ranges[:, 1].max(axis=0)
     n, d = sum(map(len, tables.values())), len(low)
-    names, remedy = " and ".join(tables), "VI" if whiten else "V"
+    names, remedy = " and ".join(tables), name_of("VI" if whiten else "V")
     if whiten and n <= d:
         raise ValueError(
             f"The covariance of {names} is singular: {d} columns need at least {d + 1} "
-            f"observations, but there are {n}. Pass VI, or choose another metric."
+            f"observations, but there are {n}. Pass {remedy}, or choose another metric."
         )
     if n < 2:
         return np.ones(d), None
@@ -204,6 +210,6 @@ def _estimate(
     if d and values[0] <= d * np.finfo(np.float64).eps * values[-1]:
         raise ValueError(
             f"The covariance of {names} is singular: some column is a combination of others. "
-            f"Drop it, or pass VI."
+            f"Drop it, or pass {remedy}."
         )
     return deviations * unit, np.ascontiguousarray(vectors / np.sqrt(values))

@@ -21,6 +21,7 @@ from fastlinkage._arguments._metric_names import (
 from fastlinkage._arguments._sparse import sparse_rows, stays_sparse
 from fastlinkage._arguments._strings import read_strings
 from fastlinkage._runtime._limits import Call
+from fastlinkage._runtime._messages import name_of
 
 
 def holds_other_rows(value: Any, metric: object) -> bool:
@@ -63,5 +64,6 @@ def read_rows(
 def require_equal_widths(first: int, second: int) -> None:
     if first != second:
         raise ValueError(
-            f"XA and XB must have the same number of columns, but have {first} and {second}."
+            f"{name_of('XA')} and {name_of('XB')} must have the same number of columns, but have "
+            f"{first} and {second}."
         )

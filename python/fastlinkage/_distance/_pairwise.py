@@ -16,7 +16,7 @@ from fastlinkage._arguments._dissimilarities import MetricLike, given_distances,
 from fastlinkage._arguments._metric_names import Metric
 from fastlinkage._arguments._rows import read_rows, require_equal_widths
 from fastlinkage._runtime._limits import Call, Progress
-from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._messages import name_of, warn
 from fastlinkage._runtime._options import choice, float_dtype
 from fastlinkage._runtime._queue import takes_turns
 
@@ -112,10 +112,11 @@ def cdist(
     array([[7., 3.]])
     """
     with Call(n_threads, progress) as call:
-        (A, B), resolved = _read({"XA": XA, "XB": XB}, metric, metric_args, call)
+        names = name_of("XA"), name_of("XB")
+        (A, B), resolved = _read({names[0]: XA, names[1]: XB}, metric, metric_args, call)
         result = _output(out, (len(A), len(B)), dtype, (A, B), call)
         if isinstance(resolved, Metric):
-            in_range = _core.cdist(call, A, B, resolved, result)
+            in_range = _core.cdist(call, A, B, resolved, result, names=names)
         else:
             in_range = fill_pairs(resolved, metric_args, A, B, result, call)
         if not in_range:

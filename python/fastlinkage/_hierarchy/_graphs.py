@@ -13,7 +13,7 @@ from fastlinkage._arguments._arrays import sample_weights
 from fastlinkage._arguments._dissimilarities import Data
 from fastlinkage._arguments._graphs import connectivity_graph, sparse_distances
 from fastlinkage._runtime._limits import Call
-from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._messages import name_of, warn
 
 
 def refuse_with_graph(
@@ -22,8 +22,8 @@ def refuse_with_graph(
     """Refuses the options that do not go with a graph."""
     if is_sparse and connectivity is not None:
         raise ValueError(
-            "connectivity needs a distance for every pair, but y is sparse. Pass the observations, "
-            "or leave connectivity out."
+            f"connectivity needs a distance for every pair, but {name_of('y')} is sparse. Pass the "
+            f"observations, or leave connectivity out."
         )
     if is_sparse and optimal_ordering:
         raise ValueError(
@@ -43,7 +43,7 @@ def sparse_tree(
     max_height: float,
     call: Call,
 ) -> NDArray[np.float64]:
-    matrix = sparse_distances(y, "y", metric_args, call)
+    matrix = sparse_distances(y, name_of("y"), metric_args, call)
     weights = sample_weights(sample_weight, matrix.rows)
     return _core.sparse_linkage(call, matrix, absent, method, weights, max_height)[0].reshape(-1, 4)
 

@@ -20,7 +20,7 @@ from fastlinkage._hierarchy._graphs import connected_tree, refuse_with_graph, sp
 from fastlinkage._hierarchy._readings import order_leaves
 from fastlinkage._hierarchy._ties import refuse_with_scipys_ties, scipys_tree
 from fastlinkage._runtime._limits import Call, Memory, Progress, is_unlimited
-from fastlinkage._runtime._messages import renamed
+from fastlinkage._runtime._messages import name_of, renamed
 from fastlinkage._runtime._options import also_named, choice, float_dtype, number
 from fastlinkage._runtime._queue import takes_turns
 
@@ -160,7 +160,7 @@ def _link(
     limits: tuple[int | None, Progress, Memory],
 ) -> NDArray[np.float64]:
     with Call(*limits) as call:
-        algorithms = _core.linkage_algorithms(choice(method, "method", _METHODS))
+        algorithms = _core.linkage_algorithms(choice(method, name_of("method"), _METHODS))
         choice(options.algorithm, f"For {method} linkage, algorithm", algorithms)
         dtype, height = float_dtype(options.dtype), math.inf
         if options.max_height is not None:
@@ -184,12 +184,14 @@ def _link(
             return sparse_tree(y, metric_args, absent, method, options.sample_weight, height, call)
 
         is_left_as_given = holds_other_rows(y, metric)
-        array = y if is_left_as_given else any_array(y, "y", as_numbers=not callable(metric))
+        array = (
+            y if is_left_as_given else any_array(y, name_of("y"), as_numbers=not callable(metric))
+        )
         if method in _ON_CENTROIDS and (is_left_as_given or np.ndim(array) == 2):
             _require_euclidean(method, metric, metric_args)
         if callable(metric) and np.ndim(array) == 2:
             sample_weights(options.sample_weight, np.shape(array)[0])  # before the slow part
-        data = dissimilarities(array, "y", metric, metric_args, call)
+        data = dissimilarities(array, name_of("y"), metric, metric_args, call)
         weights = sample_weights(options.sample_weight, data.rows)
         if options.optimal_ordering:
             _core.reserve_leaf_order(call, data)
@@ -220,13 +222,14 @@ def _require_euclidean(method: str, metric: MetricLike, arguments: dict[str, Any
     name = NAMES.get(metric.lower(), "precomputed") if isinstance(metric, str) else None
     p = arguments.get("p")
     is_euclidean = name == "euclidean" or (
-        name == "minkowski" and (p is None or number(p, "p", above=0, finite=False) == 2)
+        name == "minkowski" and (p is None or number(p, name_of("p"), above=0, finite=False) == 2)
     )
     # An unknown name is left to the check that lists the known ones.
     if not is_euclidean and name not in ("precomputed", "seuclidean", "mahalanobis"):
         raise ValueError(
-            f"method={method!r} is defined by the clusters' centroids, and so needs the Euclidean "
-            f"metric, but metric is {metric!r}. Use average or complete linkage with that metric."
+            f"{name_of('method')}={method!r} is defined by the clusters' centroids, and so needs "
+            f"the Euclidean metric, but metric is {metric!r}. Use average or complete linkage "
+            f"with that metric."
         )
 
 

@@ -15,7 +15,7 @@ from fastlinkage._results._base import Result
 from fastlinkage._results._columns import remembers_columns
 from fastlinkage._results._fitted import Fitted, keep_rows, nearest_rows
 from fastlinkage._runtime._limits import Call, Memory, Progress
-from fastlinkage._runtime._messages import warn
+from fastlinkage._runtime._messages import name_of, warn
 from fastlinkage._runtime._options import integer
 from fastlinkage._runtime._queue import takes_turns
 from fastlinkage._runtime._seeds import RandomState, seed_of
@@ -114,7 +114,7 @@ def kmedoids(
     k, seed = integer(n_clusters, "n_clusters", least=1), seed_of(random_state)
     n_init, max_iter = integer(n_init, "n_init", least=1), integer(max_iter, "max_iter", least=1)
     with Call(n_threads, progress, max_memory) as call:
-        data = dissimilarities(y, "y", metric, metric_args, call)
+        data = dissimilarities(y, name_of("y"), metric, metric_args, call)
         start = None if init is None else _start(init, k, data.rows)
         labels, medoids, inertia, n_iter, converged, n_repeated = _core.kmedoids(
             call, data, k, start, n_init, max_iter, seed

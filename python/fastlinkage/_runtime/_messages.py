@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import importlib
-import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -23,20 +22,22 @@ def optional_import(module: str, extra: str, feature: str) -> Any:
         ) from error
 
 
+_names: ContextVar[Mapping[str, str] | None] = ContextVar("fastlinkage.names", default=None)
+
+
 @contextmanager
 def renamed(**names: str) -> Iterator[None]:
-    """For a wrapper: our errors call each of these arguments by the name that its caller used."""
+    """For a wrapper: the names by which its own caller knows these arguments. See `name_of`."""
+    token = _names.set(names)
     try:
         yield
-    except (ValueError, TypeError) as error:
-        last: Any = error.__traceback__
-        while last.tb_next:
-            last = last.tb_next
-        if _is_ours(last.tb_frame) and error.args == (str(error),):
-            # What is in quotes is the caller's, such as the name of a column.
-            words = r"""(?<!\w)'[^']*'|"[^"]*"|\w+"""
-            error.args = (re.sub(words, lambda word: names.get(word[0], word[0]), str(error)),)
-        raise
+    finally:
+        _names.reset(token)
+
+
+def name_of(argument: str) -> str:
+    """What an error should call this argument."""
+    return (_names.get() or {}).get(argument, argument)
 
 
 def _is_ours(frame: FrameType) -> bool:

@@ -269,10 +269,10 @@ class KMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             with renamed(XA="X", XB="cluster_centers_"):
                 return fl.cdist(X, self.cluster_centers_, self.metric)
         # The fitted metric has the variances or the text of the fit.
-        with Call() as call, renamed(XA="X"):
+        with Call() as call:
             table, medoids, metric = new_rows(X, self.result_._medoids, call)
             call.hold(8 * len(table) * self._n_features_out)
             distances = np.empty((len(table), self._n_features_out))
-            if not _core.cdist(call, table, medoids, metric, distances):
+            if not _core.cdist(call, table, medoids, metric, distances, names=("X", "cluster_centers_")):
                 warn_out_of_range("distances", distances.dtype)
         return distances
