@@ -273,6 +273,8 @@ class KMedoids(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             table, medoids, metric = new_rows(X, self.result_._medoids, call)
             call.hold(8 * len(table) * self._n_features_out)
             distances = np.empty((len(table), self._n_features_out))
-            if not _core.cdist(call, table, medoids, metric, distances, names=("X", "cluster_centers_")):
+            if not _core.cdist(
+                call, table, medoids, metric, distances, names=("X", "cluster_centers_")
+            ):
                 warn_out_of_range("distances", distances.dtype)
         return distances
