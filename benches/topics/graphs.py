@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 import fastlinkage as fl
 from benches import real_sets
+from benches.inputs import public
 from benches.rows import GB, Input, Peer, Row, Target
 
 K = 15
@@ -18,12 +19,17 @@ PLACES = 1_000_000
 # Even places on the sphere have about five others within this angle.
 PLACES_HEIGHT = 2 * np.sqrt(5 / PLACES)
 GLOSSES_HEIGHT = 0.3
-SAMPLED_CLUSTERS = 200
+CITIES_HEIGHT = 20 / 6371
+SAMPLED_MERGES, SAMPLED_SIZE = 200, 300
 
 
 def places() -> np.ndarray:
     rng = np.random.default_rng(0)
     return np.c_[np.arcsin(rng.uniform(-1, 1, PLACES)), rng.uniform(-np.pi, np.pi, PLACES)]
+
+
+def cities() -> np.ndarray:
+    return np.radians(public("large/world_cities").make()[:, ::-1])
 
 
 def points() -> tuple[np.ndarray, Any]:
@@ -73,16 +79,22 @@ def kd_tree(X: np.ndarray) -> np.ndarray:
     return KDTree(X, balanced_tree=False).query(X, K + 1, workers=-1)[0][:, 1:]
 
 
-def _heights_are_true(method: str, metric: str, X: np.ndarray, Z: np.ndarray, _: Any) -> None:
-    """Some merges are at the distance between their two clusters."""
+def _sampled_merges(Z: np.ndarray) -> Iterator[tuple[list[int], list[int], float]]:
+    """The rows of both clusters and the height, for some merges of small clusters."""
+    n = len(Z) + 1
 
     def rows_of(cluster: float) -> list[int]:
-        parts = Z[int(cluster) - len(X), :2] if cluster >= len(X) else ()
+        parts = Z[int(cluster) - n, :2] if cluster >= n else ()
         return [row for part in parts for row in rows_of(part)] or [int(cluster)]
 
-    made = Z[np.isfinite(Z[:, 2])]
-    for a, b, height, _size in made[:: -1 - len(made) // SAMPLED_CLUSTERS]:
-        between = fl.cdist(X[rows_of(a)], X[rows_of(b)], metric)
+    made = Z[np.isfinite(Z[:, 2]) & (Z[:, 3] <= SAMPLED_SIZE)]
+    for a, b, height, _size in made[:: -1 - len(made) // SAMPLED_MERGES]:
+        yield rows_of(a), rows_of(b), height
+
+
+def _heights_are_true(method: str, metric: str, X: np.ndarray, Z: np.ndarray, _: Any) -> None:
+    for first, second, height in _sampled_merges(Z):
+        between = fl.cdist(X[first], X[second], metric)
         expected = between.max() if method == "complete" else between.mean()
         np.testing.assert_allclose(height, expected, rtol=1e-9, atol=1e-15)
 
@@ -95,14 +107,23 @@ def _same_distances(tolerance: float, _: Any, graph: csr_array, theirs: np.ndarr
     np.testing.assert_allclose(graph.data.reshape(-1, K), theirs, atol=tolerance)
 
 
-def _starts_at_the_least_entry(graph: csr_array, Z: np.ndarray, _: Any) -> None:
-    assert fl.is_valid_linkage(Z)
-    assert Z[0, 2] == graph.data.min() or not graph.has_canonical_format
-    assert (np.diff(Z[:, 2]) >= 0).all()
+def _heights_are_means(graph: csr_array, Z: np.ndarray, _: Any) -> None:
+    """Of the entries between the two clusters, with 1 for each that is absent."""
+    for first, second, height in _sampled_merges(Z):
+        between = np.maximum(graph[first][:, second].toarray(), graph[second][:, first].toarray().T)
+        np.testing.assert_allclose(height, np.where(between > 0, between, 1).mean(), rtol=1e-9)
 
 
 def rows() -> Iterator[Row]:
     glosses, globe = Input("glosses", real_sets.glosses), Input("places-1000000", places)
+    whole = Peer("our whole tree", partial(fl.linkage, method="average", metric="haversine"))
+    yield Row(
+        "graphs/height/average/world_cities",
+        Input("world_cities", cities),
+        partial(whole.call, max_height=CITIES_HEIGHT),
+        whole,
+        partial(_heights_are_true, "average", "haversine"),
+    )
     ward = Peer("our Ward", partial(fl.linkage, method="ward"))
     for source, metric, height, peer, target in (
         (globe, "haversine", PLACES_HEIGHT, ward, Target(slowdown=5, process_bytes=GB)),
@@ -126,10 +147,8 @@ def rows() -> Iterator[Row]:
 
     average = partial(fl.linkage, method="average", metric="precomputed", absent=1)
     for kind in ("neighbours", "hub", "random"):
-        large, tenth = (
-            Input(f"{kind}-{n}", partial(sparse_graph, n, kind)) for n in (10**6, 10**5)
-        )
-        peer, check = Peer("a tenth of it", average, input=tenth), _starts_at_the_least_entry
+        large, tenth = (Input(f"{kind}-{n}", partial(sparse_graph, n, kind)) for n in SPARSE_ROWS)
+        peer, check = Peer("a tenth of it", average, input=tenth), _heights_are_means
         yield Row(f"graphs/sparse/{large.name}", large, average, peer, check, Target(slowdown=15))
 
     cube = Input("cube-1000000x3", lambda: np.random.default_rng(0).random((1_000_000, 3)))

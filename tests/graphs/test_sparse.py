@@ -202,3 +202,9 @@ def test_indices_outside_the_matrix_are_refused():
     graph.indices[5] = 150
     with pytest.raises(ValueError, match="indices of row"):
         fl.linkage(graph, metric="precomputed")
+
+
+@pytest.mark.parametrize("call", [fl.k_distances, fl.knn_graph, fl.kmedoids])
+def test_a_call_that_needs_every_pair_does_not_advise_zeros(call):
+    with pytest.raises(TypeError, match="a large distance for each missing pair"):
+        call(sparse.eye_array(5, k=1), 2, metric="precomputed")

@@ -12,6 +12,7 @@ from fastlinkage._arguments._arrays import (
     Floats,
     any_array,
     clean,
+    is_sparse,
     observations,
     real_array,
     rows_of_condensed,
@@ -78,6 +79,11 @@ def dissimilarities(
             item = "row and one column" if resolved.text is None else "string"
             raise ValueError(f"{argument} must have at least one {item}, but is empty.")
         return Data(argument, table, len(table), resolved)
+    elif is_sparse(y):
+        raise TypeError(
+            f"{argument} is a sparse matrix of distances, but this call needs every pair. Pass the "
+            f"observations, or a dense matrix with a large distance for each missing pair."
+        )
     array = any_array(y, argument, as_numbers=not callable(metric))
     if callable(metric) and array.ndim == 2 and len(array):
         return by_callable(rows_for_callable(array, argument), argument, metric, arguments, call)
