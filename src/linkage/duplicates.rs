@@ -1,7 +1,7 @@
 //! Equal rows merge first, at height zero, and then count as one row of their joint mass.
 
 use super::job::Job;
-use crate::distance::{Coordinates, Space};
+use crate::distance::{Coordinates, Space, pair_count};
 use crate::mst::Edge;
 use crate::neighbors::NONE;
 use crate::runtime::{Context, Error, Result, filled, with_capacity};
@@ -83,7 +83,7 @@ pub fn collapse(ctx: Context<'_>, rows: &mut impl Rows, job: &mut Job<'_>) -> Re
     // A few rows with very many copies would slip through the sample, but not past their neighbours.
     let mut sample: Vec<_> = hashes.iter().copied().filter(|hash| hash % SAMPLED == 0).collect();
     let mut spaced: Vec<_> = hashes.iter().copied().step_by(SAMPLED as usize).collect();
-    if !has_repeats(&mut sample) && !has_repeats(&mut spaced) {
+    if !has_repeats(&mut sample) && !has_repeats(&mut spaced) && !has_large_runs(&spaced) {
         return Ok(());
     }
 
@@ -126,6 +126,13 @@ pub fn collapse(ctx: Context<'_>, rows: &mut impl Rows, job: &mut Job<'_>) -> Re
 fn has_repeats(hashes: &mut [u64]) -> bool {
     hashes.sort_unstable();
     hashes.windows(2).filter(|pair| pair[0] == pair[1]).count() * LEAST_SHARE > hashes.len()
+}
+
+/// Whether a sorted sample points to more pairs of equal rows than there are rows. Even a small share
+/// of the rows can make so many, and each of them would be a tie or a link.
+fn has_large_runs(hashes: &[u64]) -> bool {
+    let pairs: usize = hashes.chunk_by(|a, b| a == b).map(|run| pair_count(run.len())).sum();
+    pairs * SAMPLED as usize > hashes.len()
 }
 
 fn hash_of(words: impl Iterator<Item = u64>) -> u64 {

@@ -19,6 +19,7 @@
 //! | `Floors` | complete linkage in many columns | `from_points/on_floors` | about a sixth of the matrix |
 //! | `Means` | average and weighted linkage in many columns | `from_points/on_means` | about a quarter of the matrix |
 //! | `Points` | complete, average and weighted, in few columns or on a small budget | `from_points/on_points` | n, and the budget |
+//! | `Components` | the same up to a `max_height`, if too many pairs are within it to list them | `from_points/by_components` | n, and the budget |
 //! | `DistinctMatrix` | whatever is faster on the matrix of all rows: some thousands of wide rows, and metrics without a search | `from_points/matrices` | n² |
 //!
 //! Sparse distances and a connectivity each have one route, in `from_graph`. A call with a

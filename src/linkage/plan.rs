@@ -6,7 +6,7 @@
 use super::dendrogram::{History, dendrogram_bytes};
 use super::from_graph::within_height::{self, HeightPlan};
 use super::from_matrix::{self, matrix_bytes};
-use super::from_points::{on_centroids, on_clouds, on_floors, on_points};
+use super::from_points::{by_components, on_centroids, on_clouds, on_floors, on_points};
 use super::method::Method;
 use super::pairing::{Algorithm, Request};
 use super::rules;
@@ -47,6 +47,8 @@ pub enum Route {
     Clouds(Algorithm),
     /// On the points of the clusters until those are few, and then on the matrix of the clusters.
     Points(Algorithm),
+    /// The same up to a height, in each component of the graph of the pairs within it.
+    Components(Algorithm),
     /// Complete linkage on the points' shortlists, and then on lower bounds for all the clusters.
     Floors(Algorithm),
     /// Average or weighted linkage on the points' shortlists, and then on the clusters' matrix.
@@ -66,6 +68,7 @@ impl Route {
             Self::DistinctMatrix(algorithm) => ["distinct_matrix", algorithm.name()],
             Self::Centroids(algorithm) => ["centroids", algorithm.name()],
             Self::Clouds(algorithm) => ["clouds", algorithm.name()],
+            Self::Components(algorithm) => ["components", algorithm.name()],
             Self::Points(algorithm) => ["points", algorithm.name()],
             Self::Floors(algorithm) => ["floors", algorithm.name()],
             Self::Means(algorithm) => ["means", algorithm.name()],
@@ -204,11 +207,14 @@ fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
         let distinct = distinct.filter(|_| rules::matrix_beats_means(n));
         return [distinct, Some(Route::Means(on_lists)), matrix];
     }
+    let is_free = forced.is_none() && options.ties == Ties::Any;
+    let may_split = is_free && options.max_height < f64::INFINITY && mst::is_searchable(data);
     match (keeps_scipys_ties, has_centroids, point_rounds_pay) {
         (true, true, _) => [matrix, centroids, None],
         (true, false, _) => [matrix, points, None],
         (false, true, _) if matrix_pays => [distinct, centroids, matrix],
         (false, true, _) => [centroids, matrix, None],
+        (false, false, true) if may_split => [Some(Route::Components(on_lists)), points, matrix],
         (false, false, true) => [points, matrix, None],
         (false, false, false) => [distinct, points, matrix],
     }
@@ -240,6 +246,9 @@ fn bytes<T>(route: Route, data: &Data<'_>, may_overwrite: bool) -> u64 {
         Route::Matrix(algorithm) => matrix + from_matrix::bytes::<T>(n, algorithm),
         Route::Centroids(algorithm) => {
             on_centroids::bytes(n, width - 1, algorithm.method(), Coordinates::may_be_narrow(data))
+        }
+        Route::Components(_) => {
+            by_components::bytes(n, width).max(mst::Algorithm::Boruvka.bytes(data))
         }
         Route::Clouds(algorithm) => on_clouds::bytes(n, width - 1, algorithm),
         Route::DistinctMatrix(_) | Route::Points(_) => on_points::bytes(n, width),

@@ -5,7 +5,9 @@ use super::dendrogram::{History, Linkage};
 use super::duplicates::collapse;
 use super::from_graph::within_height;
 use super::from_matrix::{self, distances::Distances};
-use super::from_points::{matrices, on_centroids, on_clouds, on_floors, on_means, on_points};
+use super::from_points::{
+    by_components, matrices, on_centroids, on_clouds, on_floors, on_means, on_points,
+};
 use super::job::{Job, masses};
 use super::method::Method;
 use super::pairing::Algorithm;
@@ -186,6 +188,11 @@ fn follow<T: Real>(
                 };
                 let Some(job) = refused else { return Ok(()) };
                 on_points::merge_all::<T>(ctx, job, points.widen(ctx)?, plan.bytes)
+            })
+        }
+        Route::Components(algorithm) => {
+            call.merges_of_points(algorithm, &input.data(), |job, points| {
+                by_components::merge_all::<T>(ctx, job, points, options.max_height, plan.bytes)
             })
         }
         Route::Clouds(algorithm) => {

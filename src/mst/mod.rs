@@ -9,7 +9,7 @@ mod searched;
 #[cfg(test)]
 mod tests;
 
-pub use boruvka::{bytes as boruvka_bytes, from_lists};
+pub use boruvka::{bytes as boruvka_bytes, from_lists, of_points};
 pub use edges::{Edge, Edges};
 pub use forest::Forest;
 pub use kruskal::kruskal;

@@ -117,6 +117,26 @@ def test_a_generous_height_takes_the_route_of_the_whole_tree(method):
     assert_array_equal(fl.linkage(X, method, max_height=np.inf), whole)
 
 
+@pytest.mark.parametrize("method", ["complete", "average", "weighted"])
+@pytest.mark.parametrize(("d", "dtype", "scale"), [(3, float, 1e160), (12, np.float32, 1)])
+def test_dense_spots_are_linked_one_by_one(method, d, dtype, scale):
+    rng = np.random.default_rng(0)
+    sizes = [600, 300, 100, *rng.integers(1, 6, 80)]
+    X = np.repeat(rng.integers(60, size=(len(sizes), d)), sizes, axis=0)
+    X = rng.permutation(X + rng.integers(7 if d == 3 else 2, size=X.shape)).astype(dtype)
+    weights, unit = np.resize([1, 4, 0.5], len(X)), 2.0 ** np.round(np.log2(scale))
+    with taking("components", "matrix_of_rows", without=[ON_GRAPH]):
+        Z = fl.linkage(X * dtype(unit), method, max_height=2 * unit, sample_weight=weights)
+    assert_closest_up_to(Z / [1, 1, unit, 1], pdist(X), method, 2, weights)
+
+
+def test_many_copies_of_one_row_are_not_listed_as_pairs():
+    X = np.random.default_rng(0).random((40_000, 2))
+    X[:1000] = 0
+    with taking(ON_GRAPH, "duplicates"):
+        assert (fl.linkage(X, "complete", max_height=0.001)[:, 2] == 0).sum() == 999
+
+
 def test_a_whole_tree_that_skips_most_pairs_takes_over_sooner():
     X = np.random.default_rng(0).random((12_000, 2))
     with taking(ON_GRAPH):

@@ -4,9 +4,11 @@
 //! a squared Euclidean distance, which includes cosine and correlation. Complete linkage under
 //! those and the Euclidean distance runs `on_clouds` in few columns and `on_floors` in many.
 //! Average and weighted linkage under the Euclidean distance run `on_means` in many columns. All
-//! others run `on_points`, and end on one of the `matrices`.
+//! others run `on_points`, and end on one of the `matrices`. A tree that stops at a height may
+//! first be split `by_components`.
 
 mod boxes;
+pub mod by_components;
 mod first_lists;
 pub mod matrices;
 pub mod on_centroids;
