@@ -75,6 +75,12 @@ def faiss_flat(X: np.ndarray) -> np.ndarray:
     return np.sqrt(np.maximum(index.search(X, K + 1)[0][:, 1:], 0))
 
 
+def brute_force(X: np.ndarray) -> np.ndarray:
+    from sklearn.neighbors import NearestNeighbors
+
+    return NearestNeighbors(n_neighbors=K, algorithm="brute").fit(X).kneighbors()[0]
+
+
 def kd_tree(X: np.ndarray) -> np.ndarray:
     return KDTree(X, balanced_tree=False).query(X, K + 1, workers=-1)[0][:, 1:]
 
@@ -152,9 +158,16 @@ def rows() -> Iterator[Row]:
         yield Row(f"graphs/sparse/{large.name}", large, average, peer, check, Target(slowdown=15))
 
     cube = Input("cube-1000000x3", lambda: np.random.default_rng(0).random((1_000_000, 3)))
-    for source, peer, tolerance in (
-        (glosses, Peer("faiss", faiss_flat, "faiss"), 2e-3),
-        (cube, Peer("SciPy", kd_tree), 1e-12),
-    ):
-        call, check = partial(fl.knn_graph, k=K), partial(_same_distances, tolerance)
-        yield Row(f"graphs/knn/{source.name}", source, call, peer, check, Target(speedup=3))
+    nearest, target = partial(fl.knn_graph, k=K), Target(speedup=3)
+    yield Row(
+        "graphs/knn/glosses",
+        glosses,
+        nearest,
+        Peer("faiss", faiss_flat, "faiss"),
+        partial(_same_distances, 2e-3),
+        target,
+        other_peers=(Peer("scikit-learn", brute_force, "sklearn.neighbors"),),
+        in_products=True,
+    )
+    check = partial(_same_distances, 1e-12)
+    yield Row(f"graphs/knn/{cube.name}", cube, nearest, Peer("SciPy", kd_tree), check, target)
