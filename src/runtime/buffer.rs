@@ -31,17 +31,23 @@ pub fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
     Ok(values)
 }
 
-/// [`filled`], on huge pages if it is large. That pays where the values are visited in no order.
-pub fn filled_on_huge_pages<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
-    let mut values: Vec<T> = with_capacity(len)?;
+/// [`with_capacity`], on huge pages if it is large. That pays where values are visited in no order.
+pub fn on_huge_pages<T>(len: usize) -> Result<Vec<T>> {
+    let values: Vec<T> = with_capacity(len)?;
     #[cfg(target_os = "linux")]
     if len * size_of::<T>() >= LEAST_MAPPED {
-        let start = values.as_mut_ptr().cast::<u8>();
+        let start = values.as_ptr().cast::<u8>().cast_mut();
         let skipped = start.align_offset(HUGE_PAGE);
         let size = (len * size_of::<T>() - skipped) / HUGE_PAGE * HUGE_PAGE;
         // SAFETY: these pages lie within the vector's allocation, and the advice changes no value.
         unsafe { libc::madvise(start.add(skipped).cast(), size, libc::MADV_HUGEPAGE) };
     }
+    Ok(values)
+}
+
+/// [`filled`], on huge pages if it is large.
+pub fn filled_on_huge_pages<T: Clone>(len: usize, value: T) -> Result<Vec<T>> {
+    let mut values = on_huge_pages(len)?;
     values.resize(len, value);
     Ok(values)
 }

@@ -21,7 +21,9 @@ mod trace;
 mod watch;
 
 pub use budget::UNQUERIED_BYTES;
-pub use buffer::{Buffer, filled, filled_on_huge_pages, prefetch, prefetch_near, with_capacity};
+pub use buffer::{
+    Buffer, filled, filled_on_huge_pages, on_huge_pages, prefetch, prefetch_near, with_capacity,
+};
 pub use context::{Call, Context, Limits};
 pub use error::{Error, Result};
 pub(crate) use lanes::for_vectors;

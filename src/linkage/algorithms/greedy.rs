@@ -12,6 +12,7 @@ use crate::neighbors::NONE;
 use crate::runtime::{Context, Error, Result, TieMargin, filled, with_capacity};
 
 #[derive(Clone, Copy)]
+#[repr(C, packed(4))]
 struct Claim {
     /// The key's bits, which sort as it does, then the complement of the number of merges when the
     /// claim was made, then the owner. In a tie the newest goes first: among many equal rows one
@@ -30,7 +31,7 @@ impl Claim {
 
 impl PartialEq for Claim {
     fn eq(&self, other: &Self) -> bool {
-        self.order == other.order
+        self.cmp(other).is_eq()
     }
 }
 
@@ -46,7 +47,7 @@ impl PartialOrd for Claim {
 impl Ord for Claim {
     #[inline(always)]
     fn cmp(&self, other: &Self) -> Ordering {
-        self.order.cmp(&other.order)
+        Ord::cmp(&{ self.order }, &{ other.order })
     }
 }
 

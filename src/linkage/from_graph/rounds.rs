@@ -7,7 +7,7 @@ use crate::linkage::rules;
 use crate::linkage::sources::graph::{GraphSource, Node, Pair};
 use crate::neighbors::NONE;
 use crate::neighbors::graph::{BATCH_ROWS, Graph, Link};
-use crate::runtime::{Context, Result, filled, filled_on_huge_pages, prefetch};
+use crate::runtime::{Context, Result, filled, filled_on_huge_pages, on_huge_pages, prefetch};
 
 /// How many groups ahead their data are requested, and for how many links of each.
 const AHEAD: usize = 4;
@@ -114,8 +114,7 @@ fn groups(ctx: Context<'_>, nearest: &[Link], nodes: &[Node]) -> Result<(Vec<Gro
         rows: [row as u32, NONE],
         pair: Pair { parts: [nodes[row]; 2], key },
     };
-    let mut groups = filled_on_huge_pages(nodes.len(), alone(0, 0.0))?;
-    groups.clear();
+    let mut groups = on_huge_pages(nodes.len())?;
     let mut places =
         filled_on_huge_pages(nodes.len(), Place { group: NONE, part: 0, is_alone: true })?;
     for (i, &Link { to, key }) in nearest.iter().enumerate() {

@@ -16,7 +16,7 @@ use crate::linkage::algorithms::clusters::{Clusters, Nearest};
 use crate::linkage::sources::graph::{GraphSource, Node, Pair};
 use crate::mst::Edge;
 use crate::neighbors::NONE;
-use crate::runtime::{Context, Result, filled, prefetch, with_capacity};
+use crate::runtime::{Context, Result, filled, on_huge_pages, prefetch, with_capacity};
 
 /// A cluster with fewer links is never a hub.
 const HUB_LINKS: usize = 64;
@@ -39,6 +39,8 @@ struct Link {
     scale: f64,
 }
 
+/// It fills one cache line.
+#[repr(align(64))]
 struct Cluster {
     node: Node,
     /// Some of them may be gone.
@@ -94,7 +96,7 @@ impl<'a, 's> Linked<'a, 's> {
         for end in pairs.clone().flat_map(|pair| [pair.a, pair.b]) {
             degrees[end as usize] += 1;
         }
-        let mut clusters = with_capacity(nodes.len())?;
+        let mut clusters = on_huge_pages(nodes.len())?;
         for (&node, &degree) in nodes.iter().zip(&degrees) {
             let links = with_capacity(degree as usize)?;
             let (hub, scale) = (None, 1.0);
@@ -109,7 +111,7 @@ impl<'a, 's> Linked<'a, 's> {
                 may_move: false,
             });
         }
-        let mut links = with_capacity(degrees.iter().map(|&d| d as usize).sum::<usize>() / 2)?;
+        let mut links = on_huge_pages(degrees.iter().map(|&d| d as usize).sum::<usize>() / 2)?;
         for Edge { a, b, length } in pairs {
             clusters[a as usize].links.push(links.len() as u32);
             clusters[b as usize].links.push(links.len() as u32);
@@ -169,7 +171,15 @@ impl<'a, 's> Linked<'a, 's> {
         Entry { rank, key, link, time: self.merges.len() as u32 }
     }
 
+    #[inline]
+    fn request_links(&self, slot: u32) {
+        for &link in self.clusters[slot as usize].links.iter().take(HUB_LINKS) {
+            prefetch(&self.links, link as usize);
+        }
+    }
+
     fn drop_gone_links(&mut self, slot: u32) {
+        self.request_links(slot);
         self.clusters[slot as usize].links.retain(|&link| self.links[link as usize].ends != 0);
     }
 
@@ -258,11 +268,7 @@ impl<'a, 's> Linked<'a, 's> {
 
     /// Moves the links of one part of a merging pair into `neighbors`.
     fn gather(&mut self, slots: [u32; 2], part: usize) {
-        let links = std::mem::take(&mut self.clusters[slots[part] as usize].links);
-        for &link in links.iter().take(HUB_LINKS) {
-            prefetch(&self.links, link as usize);
-        }
-        for link in links {
+        for link in std::mem::take(&mut self.clusters[slots[part] as usize].links) {
             let Some(slot) = self.other_end(link, slots[part]) else { continue };
             debug_assert!(self.is_live(slot), "a link leads to a cluster that has merged");
             if slot == slots[1 - part] {
@@ -288,6 +294,8 @@ impl<'a, 's> Linked<'a, 's> {
         is_lazy: bool,
     ) -> Result<()> {
         self.neighbors.clear();
+        self.request_links(slots[0]);
+        self.request_links(slots[1]);
         self.gather(slots, 0);
         if is_lazy {
             let mut hub = self.take_hub(ctx, slots[1])?;
@@ -327,12 +335,18 @@ impl<'a, 's> Linked<'a, 's> {
     fn write_links(&mut self, kept: u32, is_lazy: bool) {
         let (node, time) = (self.clusters[kept as usize].node, self.merges.len() as u32);
         self.clusters[kept as usize].links.reserve(self.neighbors.len());
+        if self.source.remeasures() {
+            // In a loop of their own, the neighbours' centroids are all fetched at once.
+            for neighbor in &mut self.neighbors {
+                neighbor.key =
+                    self.source.remeasured(node, self.clusters[neighbor.slot as usize].node);
+            }
+        }
         for at in 0..self.neighbors.len() {
             let Neighbor { slot, links, key } = self.neighbors[at];
             for link in links.into_iter().filter(|&link| link != NONE) {
                 self.links[link as usize].ends = 0;
             }
-            let key = self.source.remeasured(node, self.clusters[slot as usize].node).or(key);
             let Some(key) = key.filter(|&key| self.source.is_worth_a_link(key)) else { continue };
             let link = if links[1] == NONE { links[0] } else { links[1] };
             self.links[link as usize] =
