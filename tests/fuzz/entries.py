@@ -30,7 +30,11 @@ def _always(arguments):
 
 
 def _may_stop_early(arguments):
-    return "max_height" in arguments or sparse.issparse(arguments["y"])
+    """At `max_height`, or where distances are absent or infinite. A callable's may overflow."""
+    y = arguments.get("y", arguments.get("X"))
+    is_endless = isinstance(y, np.ndarray) and y.dtype.kind == "f" and np.isinf(y).any()
+    is_open = "max_height" in arguments or callable(arguments.get("metric"))
+    return is_endless or is_open or sparse.issparse(y)
 
 
 def _has_undefined_pairs(arguments):
@@ -185,9 +189,9 @@ _FOR_EACH_MERGE = _holds(lambda values, s: values.shape == (s.n - 1,))
 _PROCESSES = ["uniform", "neyman_scott", "sequential_inhibition"]
 
 ENTRIES = {
-    **dict.fromkeys(METHODS, Entry(_tree)),
+    **dict.fromkeys(METHODS, Entry(_tree, None, _may_stop_early)),
     "linkage": Entry(_tree, {"method": METHODS, "algorithm": _ALGORITHMS}, _may_stop_early),
-    "linkage_vector": Entry(_tree, {"method": METHODS}),
+    "linkage_vector": Entry(_tree, {"method": METHODS}, _may_stop_early),
     "mst": Entry(_spanning_tree, {"algorithm": ["auto", "prim", "boruvka"]}, _may_stop_early),
     "knn_graph": Entry(_graph),
     "radius_graph": Entry(_graph),
@@ -261,7 +265,7 @@ ENTRIES = {
     **{f"datasets.{name}": Entry(_points, {"window": _region}) for name in _PROCESSES},
     "datasets.lattice": Entry(_holds(lambda X, s: 1 <= len(X) <= s.n), {"window": _region}),
     "datasets.packing_density": Entry(_between(0, np.inf), None, _always),
-    "estimators.AgglomerativeClustering": Entry(_fitted, {"linkage": METHODS}),
+    "estimators.AgglomerativeClustering": Entry(_fitted, {"linkage": METHODS}, _may_stop_early),
     "estimators.DBSCAN": Entry(_fitted),
     "estimators.HDBSCAN": Entry(_fitted),
     "estimators.FeatureAgglomeration": Entry(
