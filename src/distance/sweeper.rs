@@ -6,13 +6,15 @@ use super::finish::Finish;
 use super::product::{
     BAND, Consume, Normalization, Pairs, SHARING_ROWS, Source, Squares, UnfusedSums,
 };
-use super::{Arithmetic, Metric, MetricKind, NarrowRows, PANEL, Panels, SCIPY_ROWS, Space, Table};
+use super::{Arithmetic, Metric, MetricKind, NarrowRows, PANEL, Panels, Space, Table};
 use crate::runtime::{Context, Real, Result, times_power_of_two};
 
 /// In fewer columns, differences are as fast as products and their corrections.
 const LEAST_COLUMNS: usize = 32;
 /// Fewer rows do not repay the pass that products begin with.
 const LEAST_ROWS: usize = 48;
+/// Up to this many rows, the output is small enough to be written a panel of rows at a time.
+const FEW_ROWS: usize = 1000;
 /// Rows that share each pass over the panels.
 const TILED_ROWS: usize = 64;
 
@@ -238,7 +240,7 @@ impl<'a, T: Real> Sweeper<'a, T> {
         let step = match &self.kernel {
             Kernel::Products(squares) => return squares.sweep(ctx, pairs, &mut onward),
             Kernel::Unfused(sums) => return sums.sweep(ctx, pairs, &mut onward),
-            _ if self.len <= SCIPY_ROWS => PANEL,
+            _ if self.len <= FEW_ROWS => PANEL,
             // The system zeroes each new page of the output through the cache. Narrow rows cost
             // little to read again, so a few at a time fill that page before it is evicted.
             Kernel::Tiles { space, .. } => {

@@ -52,12 +52,13 @@ pub fn merge_all<T: Real>(
     let tree_of = |ctx: Context<'_>, rows: &[u32]| -> Result<Vec<Edge>> {
         let (mut part, mut history) = (points.reordered(ctx, rows)?, History::new(rows.len())?);
         let masses = rows.iter().map(|&row| masses[row as usize]).collect();
-        let (mut job, space) = (Job { algorithm, masses, history: &mut history }, part.widen(ctx)?);
+        let mut job = Job { algorithm, masses, history: &mut history };
         if is_small(rows) {
             job.algorithm = rules::fastest_in_place(algorithm.method());
-            matrices::of_rows::<T>(ctx, space)?.merge_all(ctx, job)?;
+            let matrix = part.with_sweeper(ctx, None, |rows| matrices::of_rows::<T>(ctx, rows))?;
+            matrix.merge_all(ctx, job)?;
         } else {
-            on_points::merge_all::<T>(ctx, job, space, held)?;
+            on_points::merge_all::<T>(ctx, job, part.widen(ctx)?, held)?;
         }
         let mut merges = history.merges;
         for Edge { a, b, length } in &mut merges.edges {
