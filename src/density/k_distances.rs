@@ -11,7 +11,7 @@ use crate::runtime::{Context, Result, filled, sort_by_key};
 pub fn k_distances(ctx: Context<'_>, data: Data<'_>, k: usize, out: &mut [f64]) -> Result<()> {
     let n = data.rows();
     reserve(ctx, n, data.width())?;
-    let space = data.space::<f64>(ctx, Arithmetic::for_rows(n))?;
+    let space = data.space_with_infinities(ctx, Arithmetic::for_rows(n))?;
     if k == 0 {
         out.fill(0.0);
         return Ok(());

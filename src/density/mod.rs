@@ -55,7 +55,7 @@ pub fn dbscan(
 ) -> Result<()> {
     let n = data.rows();
     reserve(ctx, n, data.width())?;
-    let space = data.space::<f64>(ctx, Arithmetic::for_rows(n))?;
+    let space = data.space_with_infinities(ctx, Arithmetic::for_rows(n))?;
     let reach = reach(&space, density.eps)?;
     labels.fill(-1);
     is_core.fill(false);

@@ -51,6 +51,20 @@ impl Data<'_> {
         }
     }
 
+    /// The same, but a given distance may be infinite, for a pair that never joins.
+    pub fn space_with_infinities<'s>(
+        &'s self,
+        ctx: Context<'s>,
+        arithmetic: Arithmetic,
+    ) -> Result<Space<'s, f64>> {
+        match self {
+            Self::Distances(matrix) if !matrix.check_extended(ctx)?.has_scores() => {
+                Space::of_items(matrix)
+            }
+            _ => self.space(ctx, arithmetic),
+        }
+    }
+
     /// Runs `job` on the rows, or on these of them, without a copy of them where that serves.
     /// Distances are checked and scaled as by [`Self::summable_space`].
     pub fn with_sweeper<R>(

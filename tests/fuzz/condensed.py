@@ -29,12 +29,12 @@ def _link(rng, y, **options):
 
 
 def _readers(rng, n, *, takes_scores=True):
-    """Some readers take negative scores and infinite distances too."""
+    """Some readers take negative scores or infinite distances too."""
     yield lambda y: fl.kmedoids(y, 1, **_GIVEN)
-    yield lambda y: fl.dbscan(y, 1, **_GIVEN)
-    yield lambda y: fl.k_distances(y, 1, **_GIVEN)
     yield lambda y: fl.divisive(y, "diana", **_GIVEN)
     if takes_scores:
+        yield lambda y: fl.dbscan(y, 1, **_GIVEN)
+        yield lambda y: fl.k_distances(y, 1, **_GIVEN)
         yield lambda y: _link(rng, y)
         yield lambda y: _link(rng, y, dtype=np.float32)
         yield lambda y: fl.mst(y, **_GIVEN)

@@ -77,6 +77,18 @@ def test_scattered_infinities_act_as_a_huge_distance_does(method, dtype):
     assert_allclose(Z[np.isfinite(Z[:, 2])], expected, rtol=1e-5, atol=1e-6)
 
 
+@each_size
+def test_an_infinite_distance_is_beyond_any_radius(n):
+    y = pdist(shapes.noise(n, 2))
+    far, huge = np.where(y > 0.3, np.inf, y), np.where(y > 0.3, 1e9, y)
+    fits = [fl.dbscan(given, 0.35, 3, metric="precomputed") for given in (far, huge)]
+    assert_array_equal(fits[0].labels, fits[1].labels)
+    third = np.sort(np.sort(squareform(far))[:, 2])
+    assert_array_equal(fl.k_distances(far, 3, metric="precomputed"), third)
+    with pytest.raises(ValueError, match=r"pair \(0, 2\)"):
+        fl.dbscan([1, -1, 1], 1, metric="precomputed")
+
+
 def test_weights_count_as_repeated_rows():
     square, counts = squareform(pdist(shapes.noise(40, 2)) - 9), np.arange(40) % 3 + 1
     Z = fl.linkage(square, "average", "precomputed", sample_weight=counts)

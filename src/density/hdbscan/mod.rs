@@ -47,13 +47,7 @@ pub fn hdbscan(ctx: Context<'_>, data: Data<'_>, settings: Settings) -> Result<F
     let (n, others) = (data.rows(), settings.min_samples - 1);
     let need = reachability::bytes(n, data.width(), others).max(RESULT_BYTES * n as u64);
     ctx.reserve(need, "pass fewer rows or columns")?;
-    let mut space = match &data {
-        // An infinite distance never joins its pair. Negative scores are no distances here.
-        Data::Distances(matrix) if matrix.check_extended(ctx)?.finite.least == 0.0 => {
-            Space::of_items(matrix)?
-        }
-        _ => data.space(ctx, Arithmetic::for_rows(n))?,
-    };
+    let mut space = data.space_with_infinities(ctx, Arithmetic::for_rows(n))?;
     let found = reachability::spanning_tree(ctx, &mut space, others, settings.alpha)?;
     let edges = Edges { edges: found.edges, exponent: space.exponent() };
     drop(space);

@@ -134,7 +134,8 @@ fn is_front_alone(
         let (other_key, time, owner) = claim.parts();
         if changed[owner as usize] > time {
             continue;
-        } else if owner == a || owner == b {
+        }
+        if owner == a || owner == b {
             let pair = if owner == a { (a, b) } else { (b, a) };
             is_proven &= is_unrivalled(ctx, clusters, pair, limit, at_unknown)?;
         } else if other_key <= margin.separate.limit(key) || [a, b].contains(&claim.partner) {

@@ -32,7 +32,7 @@ pub fn merge_all<T: Real>(ctx: Context<'_>, clusters: &mut Condensed<'_, T>) -> 
         let mut renewed = a;
         if clusters.key(a, b) == key {
             heap.remove_least();
-            clusters.merge(ctx, a, b, key.to_f64())?;
+            clusters.merge_and_store(ctx, a, b, key)?;
             merged.attach(a, b);
             let keys = &clusters.row(ctx, b)?[..b as usize];
             dispatch!(simd => list_below(simd, keys, &heap.bounds, &mut nearer));

@@ -66,28 +66,28 @@ pub fn merge_all<T: Real>(
         job.history.enlarge_unit(conversion.exponent);
         conversion.squaring(is_geometric && !as_scipy)
     };
-    merge_in_place(ctx, job, distances, conversion, as_scipy)
+    merge_in_place(ctx, &mut job, &mut distances, conversion, as_scipy)
 }
 
 /// Merges by SciPy's steps, with no rounds. The entries may be scores, or infinite for pairs that
 /// never join. Clusters that are infinitely far from all others are left as they are.
 pub fn merge_as_scipy<T: Real>(
     ctx: Context<'_>,
-    job: Job<'_>,
-    distances: Distances<'_, T>,
+    mut job: Job<'_>,
+    mut distances: Distances<'_, T>,
 ) -> Result<()> {
     let entries = distances.matrix(job.masses.len()).check_extended(ctx)?;
     let conversion = Conversion::of_extended::<T>(ctx, &entries, job.method().is_geometric())?;
     job.history.enlarge_unit(conversion.exponent);
     // Ward's keys for rows of unequal mass exist only as squares.
     let as_scipy = job.eases().is_none();
-    merge_in_place(ctx, job, distances, conversion.squaring(!as_scipy), as_scipy)
+    merge_in_place(ctx, &mut job, &mut distances, conversion.squaring(!as_scipy), as_scipy)
 }
 
 fn merge_in_place<T: Real>(
     ctx: Context<'_>,
-    job: Job<'_>,
-    distances: Distances<'_, T>,
+    job: &mut Job<'_>,
+    distances: &mut Distances<'_, T>,
     conversion: Conversion,
     as_scipy: bool,
 ) -> Result<()> {
@@ -96,8 +96,7 @@ fn merge_in_place<T: Real>(
     let has_scipys_heap = as_scipy && !job.method().is_reducible();
     if n <= small_square::MOST_ROWS && !has_scipys_heap {
         ctx.note("small_square");
-        let merges =
-            small_square::merge_all(ctx, &job, &distances.matrix(n), conversion, as_scipy)?;
+        let merges = small_square::merge_all(ctx, job, &distances.matrix(n), conversion, as_scipy)?;
         job.history.record(&merges, height);
         return Ok(());
     }

@@ -90,6 +90,21 @@ impl<'a, T: Real> Condensed<'a, T> {
         Ok(&self.held[at].keys)
     }
 
+    /// Merges two clusters that were not searched as whole rows. If the kept one has to be fetched,
+    /// it is seldom needed again soon, so it goes back while its column is still in the cache.
+    pub fn merge_and_store(&mut self, ctx: Context<'_>, a: u32, b: u32, key: T) -> Result<()> {
+        let kept = if self.keeps_lower { a.min(b) } else { a.max(b) };
+        let is_growing = self.held.iter().any(|row| row.slot == kept);
+        self.merge(ctx, a, b, key.to_f64())?;
+        if !is_growing {
+            let at = self.hold(ctx, kept)?;
+            let row = self.held.swap_remove(at);
+            self.write_back(ctx, &row)?;
+            self.held.push(HeldRow { is_newer: false, ..row });
+        }
+        Ok(())
+    }
+
     /// The key between two clusters, for a < b.
     pub fn key(&self, a: u32, b: u32) -> T {
         match self.held.iter().find(|row| row.slot == a || row.slot == b) {
