@@ -18,8 +18,8 @@ mod scan;
 mod screen;
 mod search;
 mod seed;
-pub mod sparse;
 mod seed_pool;
+pub mod sparse;
 mod tally;
 mod units;
 

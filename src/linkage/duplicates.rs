@@ -1,4 +1,5 @@
-//! Equal rows merge first, at height zero, and then count as one row of their joint mass.
+//! Where a sample shows that many rows repeat, equal rows merge first, at height zero, and then
+//! count as one row of their joint mass.
 
 use super::job::Job;
 use crate::distance::{Coordinates, Space, pair_count};

@@ -15,12 +15,12 @@
 //! | `Matrix` | given distances, and up to 1,000 rows | `from_matrix` | n² |
 //! | `ScipysSteps` | SciPy's tree where there are `ties`; scores and infinite distances | `from_matrix`, `crate::mst` | n², or n for single linkage |
 //! | `Centroids` | Ward, centroid and median; average and weighted under cosine | `from_points/on_centroids` | n |
-//! | `Clouds` | complete linkage in few columns | `from_points/on_clouds` | n |
-//! | `Floors` | complete linkage in many columns | `from_points/on_floors` | about a sixth of the matrix |
-//! | `Means` | average and weighted linkage in many columns | `from_points/on_means` | about a quarter of the matrix |
-//! | `Points` | complete, average and weighted, in few columns or on a small budget | `from_points/on_points` | n, and the budget |
+//! | `Clouds` | complete linkage of at least 250 d² rows of d columns | `from_points/on_clouds` | n |
+//! | `Floors` | complete linkage of over 4,000 rows of over 64 columns | `from_points/on_floors` | about a sixth of the matrix |
+//! | `Means` | average and weighted linkage in over 64 columns, above 12,000 rows or if the matrix does not fit | `from_points/on_means` | about a quarter of the matrix |
+//! | `Points` | complete, average and weighted, in up to 64 columns or on a small budget | `from_points/on_points` | n, and the budget |
 //! | `Components` | the same up to a `max_height`, if too many pairs are within it to list them | `from_points/by_components` | n, and the budget |
-//! | `DistinctMatrix` | whatever is faster on the matrix of all rows: some thousands of wide rows, and metrics without a search | `from_points/matrices` | n² |
+//! | `DistinctMatrix` | whatever is faster on the matrix of all rows: up to 12,000 wide rows, by method, and metrics without a search | `from_points/matrices` | n² |
 //!
 //! Sparse distances and a connectivity each have one route, in `from_graph`. A call with a
 //! `max_height` tries that too, on the pairs within the height, before it takes a route above.
@@ -28,7 +28,9 @@
 //! For example, average linkage of many rows in few columns takes `Points`. It merges the
 //! `duplicates`, runs `algorithms/mutual_pairs` on `stores/shortlisted` with `sources/points`, and
 //! hands the matrix of the clusters that are left to `from_matrix`. Given a large matrix, it starts
-//! there: `from_matrix/rounds` shrink it, and `algorithms/nn_chain` finishes on `stores/condensed`.
+//! there: `from_matrix/rounds` shrink it to 256 clusters or fewer, and `algorithms/nn_chain`
+//! finishes on `stores/small_square`. If a round merges too little before then, it finishes on
+//! `stores/condensed`.
 //!
 //! # Glossary
 //!

@@ -134,7 +134,7 @@ pub fn plan_within_height(
     let (n, has_centroids) = (table.rows, has_centroids(method, metric.kind));
     // With a k-d tree, these make the whole tree as fast as they could find the pairs.
     let is_indexed = has_centroids || (method == Method::Single && mst::is_searchable(data));
-    let is_whole_quick = is_indexed && Index::is_tree_for(table.columns);
+    let is_whole_quick = is_indexed && metric.sparse.is_none() && Index::is_tree_for(table.columns);
     let bytes = within_height::bytes(n, data.width()) + History::bytes(n) + dendrogram_bytes(n);
     let whole = candidates(data, options)[0];
     let skips_most_pairs =

@@ -88,8 +88,14 @@ fn below_height(ctx: Context<'_>, data: &Data<'_>, options: Options<'_>) -> Resu
     ctx.reserve(plan.bytes, mst::ADVICE)?;
     ctx.note("within_height");
     let mut is_done = true;
-    let merger =
-        Merger { ctx, planned_bytes: plan.bytes, repeats_scipy: false, options, rows: data.rows() };
+    let merger = Merger {
+        ctx,
+        planned_bytes: plan.bytes,
+        unplanned_copies: 0,
+        repeats_scipy: false,
+        options,
+        rows: data.rows(),
+    };
     let merges =
         merger.merges_of_distinct(Algorithm::MutualPairs(plan.method), data, |job, space| {
             is_done = within_height::merge_all(ctx, job, space, plan)?;
@@ -129,6 +135,7 @@ fn follow<T: Real>(
     let call = Merger {
         ctx,
         planned_bytes: plan.bytes,
+        unplanned_copies: u64::from(matches!(plan.route, Route::Centroids(_))),
         repeats_scipy: plan.repeats_scipy(options),
         options,
         rows: input.data().rows(),
@@ -177,7 +184,7 @@ fn follow<T: Real>(
         }
         Route::Centroids(algorithm) => {
             call.merges_of_points(algorithm, &input.data(), |job, points| {
-                on_centroids::merge_all(ctx, job, points, plan.bytes)
+                on_centroids::merge_all(ctx, job, points)
             })
         }
         Route::Floors(algorithm) | Route::Means(algorithm) => {
@@ -213,6 +220,8 @@ fn follow<T: Real>(
 struct Merger<'a> {
     ctx: Context<'a>,
     planned_bytes: u64,
+    /// Copies in `f64` that the plan has not counted, should `f32` rows turn out to need them.
+    unplanned_copies: u64,
     repeats_scipy: bool,
     options: Options<'a>,
     rows: usize,
@@ -259,7 +268,8 @@ impl Merger<'_> {
         route: impl FnOnce(Job<'_>, &mut Coordinates<'_>) -> Result<()>,
     ) -> Result<Edges> {
         self.merges(algorithm, |mut job| {
-            let mut points = Coordinates::new(self.ctx, data, self.planned_bytes, 1)?;
+            let mut points =
+                Coordinates::new(self.ctx, data, self.planned_bytes, self.unplanned_copies)?;
             job.history.enlarge_unit(points.exponent());
             collapse(self.ctx, &mut points, &mut job)?;
             if job.masses.len() > 1 { route(job, &mut points) } else { Ok(()) }

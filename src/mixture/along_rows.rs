@@ -127,7 +127,7 @@ impl AlongRows {
     /// `second`. Rows without a share r in a component are left out.
     pub fn add_squares(
         &self,
-        block: Block<'_, '_>,
+        block: &Block<'_, '_>,
         shares: &[Line],
         first: &mut [f64],
         second: &mut [f64],

@@ -302,7 +302,7 @@ impl Model for Gaussians<'_> {
         let (d, size) = (self.table.columns, self.covariance_len());
         let (first, second) = sums.split_at_mut(self.means.len());
         if let Some(along_rows) = &self.along_rows {
-            return along_rows.add_squares(block, shares, first, second);
+            return along_rows.add_squares(&block, shares, first, second);
         }
         let (columns, scratch) = block.scratch.as_chunks_mut().0.split_at_mut(d);
         for (c, (shares, first)) in shares.iter().zip(first.chunks_mut(d)).enumerate() {

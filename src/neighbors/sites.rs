@@ -1,4 +1,5 @@
-//! What an index holds, and what it is asked.
+//! What an index holds, and what it is asked. A *site* is a point or a cluster's centroid, with a
+//! spread and an ease.
 //!
 //! The key between two sites is (|p − q|² + spread + spread) / (ease + ease). Plain points have no
 //! spread and an ease of ½, so their key is the squared distance. With a cluster's mean squared

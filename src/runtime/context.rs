@@ -163,10 +163,15 @@ impl Context<'_> {
         Ok(())
     }
 
+    /// The greatest need that the call has reserved so far.
+    pub fn planned(self) -> u64 {
+        self.call.planned.load(Relaxed)
+    }
+
     /// Asks for so many bytes beyond the call's plan, for a faster way that the call can do without.
     /// Returns whether the budget has them. They must be given back before the plan grows.
     pub fn reserve_more(self, extra: u64) -> Result<bool> {
-        let need = self.call.planned.load(Relaxed).saturating_add(extra);
+        let need = self.planned().saturating_add(extra);
         if !self.fits(need) {
             return Ok(false);
         }

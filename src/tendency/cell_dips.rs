@@ -62,7 +62,9 @@ fn deepest_gap(ctx: Context<'_>, sample: Sample<'_>, labels: &[u32]) -> Result<G
         sums.iter_mut().zip(sample.row(row)).for_each(|(sum, value)| *sum += value);
     }
     for (sums, rows) in means.chunks_mut(d).zip(&cells) {
-        sums.iter_mut().for_each(|sum| *sum /= rows.len().max(1) as f64);
+        for sum in sums {
+            *sum /= rows.len().max(1) as f64;
+        }
     }
     let mean = |cell: usize| &means[cell * d..][..d];
     let occupied = || (0..k).filter(|&cell| !cells[cell].is_empty());

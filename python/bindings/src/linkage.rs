@@ -1,4 +1,4 @@
-//! `linkage` and `mst`.
+//! Turns Python's arguments into those of the core's `linkage` and `mst`, and the results into arrays.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

@@ -1,4 +1,8 @@
-"""Agglomerative clustering, with SciPy's and fastcluster's calls."""
+"""Agglomerative clustering, with SciPy's and fastcluster's calls.
+
+This checks the arguments. The work is done by `src/linkage/run.rs`, through the binding in
+`python/bindings/src/linkage.rs`.
+"""
 
 from __future__ import annotations
 

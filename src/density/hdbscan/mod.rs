@@ -14,7 +14,7 @@ pub use condensed::Condensed;
 pub use selection::{Flat, Selection};
 
 use super::by_graph::known_distances;
-use crate::distance::{Arithmetic, Data, Space};
+use crate::distance::{Arithmetic, Data};
 use crate::linkage::dendrogram;
 use crate::mst::Edges;
 use crate::neighbors::graph::Sparse;

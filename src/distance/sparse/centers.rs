@@ -93,7 +93,7 @@ impl Center {
 
 /// At least one centre, ready to be measured from many rows.
 pub struct Centers<'a> {
-    centers: &'a [Center],
+    all: &'a [Center],
     /// Infinite in the padding.
     sizes: Vec<f64>,
     index: InvertedIndex,
@@ -104,7 +104,7 @@ impl<'a> Centers<'a> {
         let index = InvertedIndex::new(ctx, centers.iter().map(Center::row), width)?;
         let mut sizes = filled(index.places(), f64::INFINITY)?;
         sizes.iter_mut().zip(centers).for_each(|(size, center)| *size = center.size());
-        Ok(Self { centers, sizes, index })
+        Ok(Self { all: centers, sizes, index })
     }
 
     /// Calls `read(i, keys, out)` with the keys of each `row(i)`, and the `step` places of `out`
@@ -116,7 +116,7 @@ impl<'a> Centers<'a> {
         (out, step): (&mut [R], usize),
         read: impl Fn(usize, &mut Keys<'_>, &mut [R]) + Sync,
     ) -> Result<()> {
-        let (places, norm) = (self.sizes.len(), self.centers[0].norm);
+        let (places, norm) = (self.sizes.len(), self.all[0].norm);
         let task_rows = (TASK_KEYS / (places + 64)).max(LEAST_TASK_ROWS);
         let ctx = ctx.for_work(out.len() / step * (4 * places + 128));
         ctx.for_items(out.chunks_mut(task_rows * step).enumerate(), |(task, out)| {
@@ -143,7 +143,7 @@ impl<'a> Centers<'a> {
         shared: &mut [f64],
         keys: &mut [f64],
     ) {
-        match self.centers[0].norm {
+        match self.all[0].norm {
             Norm::Squares => self.index.add_shared::<S, false>(simd, row, shared),
             Norm::Absolute => self.index.add_shared::<S, true>(simd, row, shared),
         }
@@ -170,15 +170,15 @@ impl Keys<'_> {
     #[inline]
     pub fn to(&self, center: usize) -> f64 {
         match self.rough[center] {
-            key if key >= CANCELLED * (self.size + self.centers.sizes[center]) => key,
-            _ => self.centers.centers[center].key_to(self.row),
+            key if key >= CANCELLED * (self.size + self.all.sizes[center]) => key,
+            _ => self.all.centers[center].key_to(self.row),
         }
     }
 
     /// The first of the nearest centres.
     pub fn nearest(&self) -> usize {
         let (first, least) = first_minimum(self.rough);
-        if least >= CANCELLED * (self.size + self.centers.sizes[first]) {
+        if least >= CANCELLED * (self.size + self.all.sizes[first]) {
             return first;
         }
         // A centre that is about as near is about as large as the row, which bounds its error.

@@ -58,6 +58,9 @@ pub fn merge_all(
     while most_pairs > 0 && !ctx.fits(need(most_pairs)) {
         most_pairs = most_pairs * 7 / 8;
     }
+    if !ctx.fits(need(most_pairs)) {
+        return Ok(false);
+    }
 
     let (search, originals) = Search::renumbered(ctx, space)?;
     let Some(estimate) = graph::estimate_links(ctx, &search, reach, 2 * most_pairs)? else {

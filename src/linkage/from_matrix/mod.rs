@@ -1,4 +1,4 @@
-//! Linkage on a matrix of distances, in two stages.
+//! Linkage on a matrix of distances, in two steps.
 //!
 //! 1. A large matrix is shrunk in `rounds`, which read it sequentially and on all threads.
 //! 2. What is left, or all of a small matrix, is updated in place, one merge at a time: in the

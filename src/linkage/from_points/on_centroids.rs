@@ -49,29 +49,18 @@ fn bytes_with_lists(n: usize, width: usize, k: usize, is_narrow: bool) -> u64 {
         + renumbered as u64
 }
 
-/// The length of the lists, for which this reserves room beside the `held` need.
-fn affordable_length(
-    ctx: Context<'_>,
-    (n, width): (usize, usize),
-    best: usize,
-    held: u64,
-) -> Result<usize> {
+/// The length of the lists, for which this reserves room beyond the plan.
+fn affordable_length(ctx: Context<'_>, (n, width): (usize, usize), best: usize) -> Result<usize> {
     let lean = best.min(LEAN_LIST);
-    let need =
-        held + bytes_with_lists(n, width, best, false) - bytes_with_lists(n, width, lean, false);
+    let extra = bytes_with_lists(n, width, best, false) - bytes_with_lists(n, width, lean, false);
+    let need = ctx.planned() + extra;
     if !ctx.fits(need) {
         return Ok(lean);
     }
     ctx.reserve(need, ADVICE).map(|()| best)
 }
 
-/// `held` is the need that the call has reserved.
-pub fn merge_all(
-    ctx: Context<'_>,
-    mut job: Job<'_>,
-    points: &mut Coordinates<'_>,
-    held: u64,
-) -> Result<()> {
+pub fn merge_all(ctx: Context<'_>, mut job: Job<'_>, points: &mut Coordinates<'_>) -> Result<()> {
     let (method, shape @ (_, width)) = (job.method(), (points.count(), points.width()));
     if let Coordinates::Stored(space) = points
         && let Some(kernel) = space.sparse()
@@ -79,13 +68,13 @@ pub fn merge_all(
         ctx.note("sparse_centroids");
         ctx.stage(1.0, space.len());
         let source = SparseCentroids::new(ctx, space, kernel, method, &job.masses)?;
-        let k = affordable_length(ctx, shape, WIDE_LIST, held)?;
+        let k = affordable_length(ctx, shape, WIDE_LIST)?;
         let mut clusters = Shortlisted::new(source, method, job.masses, k)?;
         merge_down_to(ctx, &mut clusters, job.algorithm, 1)?;
         job.history.record(clusters.merges(), |key| space.distance_of(key));
         return Ok(());
     }
-    let k = affordable_length(ctx, shape, list_length(width, method), held)?;
+    let k = affordable_length(ctx, shape, list_length(width, method))?;
     let (rows, points) = CentroidRows::take(ctx, points)?;
     let mut source = Centroids::of_rows(rows, method, &job.masses, !method.is_geometric())?;
     let is_tree = Index::is_tree_for(width);

@@ -1,8 +1,10 @@
 //! The route for average and weighted linkage in many columns, in two passes over the pairs.
 //!
-//! The first, in integers, finds each point's shortlist, and the merges that those prove leave
-//! about half of the clusters. The second is a matrix product in `f64`, whose distances are pooled
-//! into the clusters' means as they come. So the matrix has about a quarter of the entries.
+//! The first, `first_lists`, finds each point's exact shortlist by `neighbors/screen`. The merges
+//! that those prove, with keys from `sources/point_pairs`, leave about half of the clusters. The
+//! second is a matrix product in `f64`, whose distances are pooled into the clusters' means as they
+//! come. So the matrix has about a quarter of the entries, and `from_matrix` finishes on it. If it
+//! would not fit, the job goes to `on_points`.
 
 use std::cmp::Reverse;
 

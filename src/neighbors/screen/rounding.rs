@@ -16,7 +16,7 @@
 //! δ²  ≤  (|a − b| + e + f)²  ≤  (1 + t) |a − b|² + 2 (1 + 1/t) (e² + f²).
 //! ```
 //!
-//! With the *floor* of a point defined as |â|² − 2 (1 + 1/t) e², this says that the two floors less
+//! With the *base* of a point defined as |â|² − 2 (1 + 1/t) e², this says that the two bases less
 //! 2 â·b̂ are at most (1 + t) |a − b|²: one product and one sum for each pair.
 //!
 //! The errors are measured, not assumed, so the bounds hold for any data. Bad data, such as one
@@ -140,10 +140,10 @@ impl Rounder {
         quantum.max(longest.sqrt() / (HALF_RUN_LENGTH - lengthening))
     }
 
-    /// A point's floor, with its spread. A pair's key can be below a limit only if the two floors
+    /// A point's base, with its spread. A pair's key can be below a limit only if the two bases
     /// less 2 â·b̂ are below the limit's [`Rounder::reach`] times the sum of the two eases.
     #[inline(always)]
-    pub fn floor(self, point: Rounded, spread: f64) -> f32 {
+    pub fn base(self, point: Rounded, spread: f64) -> f32 {
         let spread = (spread * self.per_unit * self.per_unit).min(GREATEST_SPREAD);
         let doubt =
             2.0 * (1.0 + 1.0 / self.slack) * (f64::from(point.error) * f64::from(point.error));

@@ -88,7 +88,7 @@ fn rounded_points_bound_their_distance_at_every_level() {
                 let (least, greatest) = rounded[a].distance_range(rounded[b], product);
                 assert!((least..=greatest).contains(&(square.sqrt() / unit)), "{place:?}");
                 let dot = product as f32 * rounded[a].quantum * rounded[b].quantum;
-                let near = rounder.floor(rounded[a], 0.0) + rounder.floor(rounded[b], 0.0);
+                let near = rounder.base(rounded[a], 0.0) + rounder.base(rounded[b], 0.0);
                 assert!(near - 2.0 * dot < rounder.reach(square.next_up()), "{place:?}");
                 if matches!(shape, Shape::Noise) && a != b {
                     assert!(greatest < 1.1 * least, "{place:?} is too loose to be of use");

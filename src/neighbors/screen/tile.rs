@@ -22,8 +22,8 @@ pub struct Tile {
     /// Its part of the screen's panels.
     pub bytes: Range<usize>,
     pub sites: Vec<Site>,
-    /// What the weaker test reads of each site. An empty place has an infinite floor.
-    floors: [f32; TILE_SITES],
+    /// What the weaker test reads of each site. An empty place has an infinite base.
+    bases: [f32; TILE_SITES],
     quanta: [f32; TILE_SITES],
     eases: [f32; TILE_SITES],
     least_spread: f64,
@@ -85,7 +85,7 @@ impl Tile {
             places: place..place + ids.len(),
             bytes: 0..0,
             sites: ids.iter().map(site).collect(),
-            floors: [f32::INFINITY; TILE_SITES],
+            bases: [f32::INFINITY; TILE_SITES],
             quanta: [0.0; TILE_SITES],
             eases: [0.0; TILE_SITES],
             least_spread: f64::INFINITY,
@@ -108,7 +108,7 @@ impl Tile {
         rounder.layout.store_site(&scratch.integers, panels, at);
         let site = &mut self.sites[at];
         (site.rounded, site.traits.spread, site.traits.ease) = (rounded, spread, ease);
-        self.floors[at] = rounder.floor(rounded, spread);
+        self.bases[at] = rounder.base(rounded, spread);
         self.quanta[at] = rounded.quantum;
         self.eases[at] = narrow_ease(ease);
         self.least_spread = self.least_spread.min(spread);
@@ -116,7 +116,7 @@ impl Tile {
     }
 
     pub fn remove(&mut self, at: usize) {
-        (self.floors[at], self.sites[at].id) = (f32::INFINITY, NONE);
+        (self.bases[at], self.sites[at].id) = (f32::INFINITY, NONE);
     }
 
     pub fn regroup(&mut self, groups: &[u32]) {
@@ -159,7 +159,7 @@ impl Tile {
             dispatch!(simd => for at in 0..probes.len() {
                 let (probe, products) = (&probes[at], &products[at * stride..][..stride]);
                 let mut test = Test {
-                    floor: rounder.floor(probe.site.rounded, probe.site.traits.spread),
+                    base: rounder.base(probe.site.rounded, probe.site.traits.spread),
                     factor: -2.0 * probe.site.rounded.quantum,
                     ease: narrow_ease(probe.site.traits.ease),
                     reach: rounder.reach(collector.limit(probe.q)),
@@ -205,7 +205,7 @@ impl Tile {
         word: usize,
     ) -> u64 {
         let lanes = Lanes::<S, f32>::COUNT;
-        let (floor, factor) = (Lanes::splat(simd, test.floor), Lanes::splat(simd, test.factor));
+        let (base, factor) = (Lanes::splat(simd, test.base), Lanes::splat(simd, test.factor));
         let (ease, reach) = (Lanes::splat(simd, test.ease), Lanes::splat(simd, test.reach));
         let (panels, mut marks) = (products.as_chunks::<PANEL_SITES>().0, 0);
         for panel in 0..64 / PANEL_SITES {
@@ -219,7 +219,7 @@ impl Tile {
                 let at = first + vector * lanes;
                 let near = (Lanes::load(simd, &dots[vector * lanes..])
                     * Lanes::load(simd, &self.quanta[at..]))
-                .mul_add(factor, Lanes::load(simd, &self.floors[at..]) + floor);
+                .mul_add(factor, Lanes::load(simd, &self.bases[at..]) + base);
                 let reach = if BOTH { reach.max(Lanes::load(simd, &reaches[at..])) } else { reach };
                 let room = reach * (Lanes::load(simd, &self.eases[at..]) + ease);
                 marks |= u64::from(near.lt(room).bits()) << (at % 64);
@@ -232,7 +232,7 @@ impl Tile {
 /// What the weaker test needs of a query. The factor is minus twice its quantum.
 #[derive(Clone, Copy)]
 struct Test {
-    floor: f32,
+    base: f32,
     factor: f32,
     ease: f32,
     reach: f32,
