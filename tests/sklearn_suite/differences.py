@@ -11,25 +11,10 @@ _BY_REASON = {
         "test_n_init_auto",
         "test_labelling_distinct",
         "test_sample_weight_(init|zero)",
-        "test_gaussian_mixture_(n_parameters|aic_bic|precisions_init)",
+        "test_gaussian_mixture_precisions_init",
         "test_gaussian_mixture_all_init_does_not_estimate_gaussian_parameters",
     ],
-    "a message is worded otherwise": [
-        "test_invalid_shape_precomputed_dist_matrix",
-        "test_kmeans_verbose",
-        "test_kmeans_warns_less_centers_than_unique_points",
-        "test_relocating_with_duplicates",
-        "test_wrong_params",
-        "test_check_(weights|means|precisions)",
-        "test_gaussian_mixture_fit_convergence_warning",
-        "test_sample",
-        "test_correct_labelsize",
-        "test_(calinski_harabasz|davies_bouldin)_score",
-        "test_silhouette_score_integer_precomputed",
-        "test_precomputed_connectivity_metric_with_2_connected_components",
-        "test_hdbscan_(distance_matrix|tree_invalid_metric|too_many_min_samples)",
-        "test_hdbscan_(precomputed_dense_nan|error_precomputed_and_store_centers)",
-    ],
+    "it reads what `verbose` prints": ["test_kmeans_verbose"],
     "clusters are numbered by their first rows": [
         "test_agglomerative_clustering_with_distance_threshold"
     ],
@@ -67,3 +52,20 @@ _BY_REASON = {
     "a component that collapses is a warning": ["test_regularisation"],
 }
 DIFFERENCES = {name: reason for reason, names in _BY_REASON.items() for name in names}
+
+# These run with any message allowed, so that all else in them is checked.
+WORDED_OTHERWISE = [
+    "test_invalid_shape_precomputed_dist_matrix",
+    "test_kmeans_warns_less_centers_than_unique_points",
+    "test_relocating_with_duplicates",
+    "test_wrong_params",
+    "test_check_(weights|means|precisions)",
+    "test_gaussian_mixture_fit_convergence_warning",
+    "test_sample",
+    "test_correct_labelsize",
+    "test_(calinski_harabasz|davies_bouldin)_score",
+    "test_silhouette_score_integer_precomputed",
+    "test_precomputed_connectivity_metric_with_2_connected_components",
+    "test_hdbscan_(distance_matrix|tree_invalid_metric|too_many_min_samples)",
+    "test_hdbscan_(precomputed_dense_nan|error_precomputed_and_store_centers)",
+]

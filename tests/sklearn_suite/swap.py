@@ -9,7 +9,7 @@ import sklearn.metrics.cluster
 import sklearn.mixture
 
 import fastlinkage as fl
-from tests.sklearn_suite.differences import DIFFERENCES
+from tests.sklearn_suite.differences import DIFFERENCES, WORDED_OTHERWISE
 
 ESTIMATORS = [name for name in fl.estimators.__all__ if name not in ("KMH", "KMedoids")]
 # `dbscan` and `k_means` are scikit-learn's own, but make an estimator of ours.
@@ -26,6 +26,22 @@ def pytest_configure():
             setattr(home, name, getattr(fl.estimators, name))
     for name in fl.metrics.__all__:
         setattr(sklearn.metrics.cluster, name, getattr(fl.metrics, name))
+    # The test of `aic` and `bic` needs this private name.
+    fl.estimators.GaussianMixture._n_parameters = lambda self: self.result_.n_parameters
+
+
+def _is_named(item, pattern):
+    return re.fullmatch(rf"(?:{pattern})(\[.*)?", item.name)
+
+
+@pytest.fixture(autouse=True)
+def _any_wording(request, monkeypatch):
+    def without_match(expect):
+        return lambda *args, match=None, **options: expect(*args, **options)
+
+    if any(_is_named(request.node, pattern) for pattern in WORDED_OTHERWISE):
+        for name in ("raises", "warns"):
+            monkeypatch.setattr(pytest, name, without_match(getattr(pytest, name)))
 
 
 def _tests_ours(item):
@@ -39,7 +55,7 @@ def pytest_collection_modifyitems(items):
     items[:] = filter(_tests_ours, items)
     unused = set(DIFFERENCES)
     for item in items:
-        for pattern in [p for p in DIFFERENCES if re.fullmatch(rf"(?:{p})(\[.*)?", item.name)]:
+        for pattern in [p for p in DIFFERENCES if _is_named(item, p)]:
             item.add_marker(pytest.mark.xfail(reason=DIFFERENCES[pattern], strict=True))
             unused.discard(pattern)
     if unused:

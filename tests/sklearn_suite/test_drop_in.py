@@ -13,4 +13,4 @@ FILES = [
 
 
 def test_scikit_learns_tests_pass_but_for_the_listed_differences(run_peers_tests):
-    assert run_peers_tests("sklearn", FILES, "tests.sklearn_suite.swap") > 130
+    assert run_peers_tests("sklearn", FILES, "tests.sklearn_suite.swap") > 440

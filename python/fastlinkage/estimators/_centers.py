@@ -113,6 +113,9 @@ class KMeans(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, Es
         warn_of_fit(doubts)
         if isinstance(self.init, str):
             centers = np.array(sorted(fit.centers, key=cmp_to_key(_compare)))
+            # Centres repeat if X has too few distinct rows. They go last, so labels have no gap.
+            is_repeat = np.append(False, (centers[1:] == centers[:-1]).all(axis=1))
+            centers = centers[np.argsort(is_repeat, kind="stable")]
             # Labelled anew, because a tie goes to the first centre.
             vars(fit).update(centers=centers)
             vars(fit).update(labels=fit.predict(X))
