@@ -170,15 +170,15 @@ impl Keys<'_> {
     #[inline]
     pub fn to(&self, center: usize) -> f64 {
         match self.rough[center] {
-            key if key >= CANCELLED * (self.size + self.all.sizes[center]) => key,
-            _ => self.all.centers[center].key_to(self.row),
+            key if key >= CANCELLED * (self.size + self.centers.sizes[center]) => key,
+            _ => self.centers.all[center].key_to(self.row),
         }
     }
 
     /// The first of the nearest centres.
     pub fn nearest(&self) -> usize {
         let (first, least) = first_minimum(self.rough);
-        if least >= CANCELLED * (self.size + self.all.sizes[first]) {
+        if least >= CANCELLED * (self.size + self.centers.sizes[first]) {
             return first;
         }
         // A centre that is about as near is about as large as the row, which bounds its error.
