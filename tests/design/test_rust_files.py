@@ -41,6 +41,7 @@ def used_paths(code):
 def uses_between(files):
     """For the code of each module, by its path, the other modules that it uses."""
     paths = {module: list(used_paths(code)) for module, code in files.items()}
+    folders = {module[:-1] for module in files}
 
     def home(module, path):
         for name in path:
@@ -48,6 +49,8 @@ def uses_between(files):
                 module = module[:-1] if name == "super" else ()
             elif (*module, name) in files:
                 module = (*module, name)
+            elif module not in folders:
+                return module
             else:
                 passed_on = [used for used in paths[module] if used[-1] == name and used != path]
                 return home(module, passed_on[0]) if passed_on else module

@@ -15,6 +15,7 @@ from fastlinkage._results._base import Result
 from fastlinkage._results._columns import remembers_columns
 from fastlinkage._results._fitted import Fitted, keep_rows, new_rows
 from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._messages import name_of
 from fastlinkage._runtime._options import choice, integer, number
 from fastlinkage._runtime._queue import takes_turns
 
@@ -189,8 +190,9 @@ def hdbscan(
         raise TypeError(
             f"allow_single_cluster must be True or False, but is {allow_single_cluster!r}."
         )
-    takes_leaves = choice(selection, "selection", ("eom", "leaf")) == "leaf"
-    epsilon, alpha = number(epsilon, "epsilon", least=0), number(alpha, "alpha", above=0)
+    takes_leaves = choice(selection, name_of("selection"), ("eom", "leaf")) == "leaf"
+    epsilon = number(epsilon, name_of("epsilon"), least=0)
+    alpha = number(alpha, "alpha", above=0)
     with Call(n_threads, progress) as call:
         data: Data | Sparse
         if holds_sparse_distances(X, metric):
