@@ -8,11 +8,12 @@ QUESTIONS = [
     ("Are there sparse distances, or connectivity?", "sparse, connectivity", "graph"),
     ("Are only few pairs within max_height?", "within a height", "graph"),
     ("Must SciPy's ties, scores or infinities be followed?", "ScipysSteps", "matrix"),
-    ("Is it single linkage?", "SpanningTree, SmallPrim", "index"),
+    ("Is it single linkage?", "SpanningTree", "index"),
     ("Are the distances given, or the rows at most 1,000?", "Matrix", "matrix"),
     ("Is it complete linkage of many rows in few columns?", "Clouds", "index"),
     ("Is it complete linkage of many rows in many columns?", "Floors", "mixed"),
     ("Do centroids give the distance, and beat the matrix?", "Centroids", "index"),
+    ("Is it average or weighted linkage of many wide rows?", "Means", "mixed"),
     ("Are the columns few, or is the matrix over the budget?", "Points, Components", "mixed"),
     ("Otherwise", "DistinctMatrix", "matrix"),
 ]
@@ -35,7 +36,7 @@ def _arrow(ax: Axes, start: tuple[float, float], end: tuple[float, float]) -> No
 
 
 def draw() -> None:
-    figure = Figure((7.4, 6), layout="constrained")
+    figure = Figure((7.4, 6.5), layout="constrained")
     ax = figure.add_subplot(xlim=(0, 1), ylim=(len(QUESTIONS) - 0.6, -0.4))
     ax.set_axis_off()
     for y, (question, route, kind) in enumerate(QUESTIONS):
