@@ -14,6 +14,7 @@ mod iterations;
 mod lloyd;
 mod points;
 mod rounded;
+mod rounding;
 mod scan;
 mod screen;
 mod search;

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::Objective;
-use super::rounded::Rounding;
+use super::rounding::Rounding;
 use crate::distance::{PANEL, Panels, absolute_distances, squared_distances};
 use crate::runtime::{Context, Real, Result, dispatch, prefetch, times_power_of_two};
 

@@ -5,6 +5,8 @@
 //! bounds alone settle nearly every row, from half the bytes of float32 and at twice its rate.
 
 use super::points::{Points, TASK_VALUES};
+pub use super::rounding::Rounding;
+use super::rounding::Size;
 use crate::distance::{Floats, Point};
 use crate::neighbors::{GROUP, Layout, PANEL_SITES, Rounder};
 use crate::runtime::{
@@ -21,24 +23,6 @@ const MARGIN: f32 = 8.0 * f32::EPSILON;
 const UNIT_DEPTH: i32 = 30;
 /// The origin is the median of this many rows.
 const ORIGIN_ROWS: usize = 15;
-
-/// What is kept of a point beside its integers, in the unit of its [`Rounding`].
-#[derive(Clone, Copy, Default)]
-pub struct Size {
-    /// The squared length of the rounded point, less its share of the margin.
-    square: f32,
-    quantum: f32,
-    error: f32,
-}
-
-/// How the rows of one table are rounded, and the rounded rows if they are kept.
-pub struct Rounding {
-    rounder: Rounder,
-    origin: Vec<f64>,
-    zeros: Vec<f64>,
-    integers: Buffer<i8>,
-    sizes: Vec<Size>,
-}
 
 /// Rounded points in panels. A place that has none is infinitely far from everything.
 pub struct Targets {
