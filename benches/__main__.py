@@ -15,6 +15,7 @@ os.environ.pop("OPENBLAS_CORETYPE", None)
 os.environ.pop("OPENBLAS_L2_SIZE", None)
 
 from benches import records, report, tables
+from benches.measure import lend_numpys_kernels
 from benches.rows import Row
 from benches.runner import Runner
 from benches.topics import all_rows
@@ -54,6 +55,7 @@ def _matches(row: Row, patterns: list[str]) -> bool:
 def main() -> int:
     parser = _parser()
     options = parser.parse_args()
+    lend_numpys_kernels()
     if options.record and (options.ours_only or options.threads):
         parser.error("--record stores whole rows on all cores: drop --ours-only and --threads")
     declared = list(with_variants(all_rows())) if options.variants else all_rows()

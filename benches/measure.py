@@ -42,6 +42,18 @@ class Measurement:
         return min(self.times)
 
 
+def lend_numpys_kernels() -> None:
+    """Gives each OpenBLAS that loads from now on the kernels that NumPy's has chosen.
+
+    faiss brings an old one, which takes a newer CPU for one without AVX and runs ten times slower.
+    """
+    from threadpoolctl import threadpool_info
+
+    for library in threadpool_info():
+        if library["internal_api"] == "openblas" and "numpy" in library["filepath"]:
+            os.environ["OPENBLAS_CORETYPE"] = library["architecture"]
+
+
 def warm(n_bytes: int) -> None:
     if n_bytes and "SC_AVPHYS_PAGES" in getattr(os, "sysconf_names", ()):
         free = os.sysconf("SC_AVPHYS_PAGES") * mmap.PAGESIZE

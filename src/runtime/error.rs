@@ -52,6 +52,11 @@ impl fmt::Display for Error {
                 "{argument} must contain only finite values, but has {value} at row {row}, \
                  column {column}. Drop that row, or fill the value in."
             ),
+            Self::BadDistance { argument, pair: (i, j), value } if value.is_nan() => write!(
+                f,
+                "{argument} gives the pair ({i}, {j}) a distance of NaN, but distances must be \
+                 numbers. Correct it, or drop one of the two rows."
+            ),
             Self::BadDistance { argument, pair: (i, j), value } => write!(
                 f,
                 "{argument} gives the pair ({i}, {j}) a distance of {value:?}, but distances must \

@@ -57,7 +57,7 @@ def _bytes(arguments):
     return [array.tobytes() for array in _arrays_in(arguments) if array.dtype != object]
 
 
-def attempt(function, arguments, *, may_be_undefined=False):
+def attempt(function, arguments, *, may_be_undefined=False, may_be_infinite=False):
     """The result, once it has passed what holds for every call."""
     before = _bytes(arguments)
     is_endless = any(value is huge for value in arguments.values() for huge in arrays.HUGE_NUMBERS)
@@ -81,7 +81,8 @@ def attempt(function, arguments, *, may_be_undefined=False):
     for array in _arrays_in(result):
         if array.dtype.kind == "f" and not may_be_undefined:
             assert not np.isnan(array).any(), "the result holds NaN"
-            assert caught or np.isfinite(array).all(), "the result is infinite, without a warning"
+            is_allowed = may_be_infinite or caught
+            assert is_allowed or np.isfinite(array).all(), "the result is infinite, without a warning"
     return result
 
 
@@ -146,10 +147,11 @@ def public_call(name, rng):
         return False
     run = _runner(name, public)
     is_mistaken, is_lax = rng.random() < _MISTAKEN_SHARE, entry.may_be_undefined(arguments)
+    is_open = entry.may_be_infinite(arguments)
     if is_mistaken:
         arguments = _with_a_mistake(rng, public, arguments)
     try:
-        result = attempt(run, arguments, may_be_undefined=is_lax)
+        result = attempt(run, arguments, may_be_undefined=is_lax, may_be_infinite=is_open)
         if not is_mistaken:
             entry.check(result, scene, arguments)
             if not name.startswith("plot."):

@@ -23,6 +23,8 @@ class Entry(NamedTuple):
     may_be_undefined: Callable = lambda arguments: False
     # The function whose result a picture draws.
     source: str | None = None
+    # Given the arguments, whether the manual allows infinity, though not NaN.
+    may_be_infinite: Callable = lambda arguments: False
 
 
 def _always(arguments):
@@ -189,10 +191,10 @@ _FOR_EACH_MERGE = _holds(lambda values, s: values.shape == (s.n - 1,))
 _PROCESSES = ["uniform", "neyman_scott", "sequential_inhibition"]
 
 ENTRIES = {
-    **dict.fromkeys(METHODS, Entry(_tree, None, _may_stop_early)),
-    "linkage": Entry(_tree, {"method": METHODS, "algorithm": _ALGORITHMS}, _may_stop_early),
-    "linkage_vector": Entry(_tree, {"method": METHODS}, _may_stop_early),
-    "mst": Entry(_spanning_tree, {"algorithm": ["auto", "prim", "boruvka"]}, _may_stop_early),
+    **dict.fromkeys(METHODS, Entry(_tree, may_be_infinite=_may_stop_early)),
+    "linkage": Entry(_tree, {"method": METHODS, "algorithm": _ALGORITHMS}, may_be_infinite=_may_stop_early),
+    "linkage_vector": Entry(_tree, {"method": METHODS}, may_be_infinite=_may_stop_early),
+    "mst": Entry(_spanning_tree, {"algorithm": ["auto", "prim", "boruvka"]}, may_be_infinite=_may_stop_early),
     "knn_graph": Entry(_graph),
     "radius_graph": Entry(_graph),
     "pdist": Entry(_distances, None, _has_undefined_pairs),
@@ -265,7 +267,7 @@ ENTRIES = {
     **{f"datasets.{name}": Entry(_points, {"window": _region}) for name in _PROCESSES},
     "datasets.lattice": Entry(_holds(lambda X, s: 1 <= len(X) <= s.n), {"window": _region}),
     "datasets.packing_density": Entry(_between(0, np.inf), None, _always),
-    "estimators.AgglomerativeClustering": Entry(_fitted, {"linkage": METHODS}, _may_stop_early),
+    "estimators.AgglomerativeClustering": Entry(_fitted, {"linkage": METHODS}, may_be_infinite=_may_stop_early),
     "estimators.DBSCAN": Entry(_fitted),
     "estimators.HDBSCAN": Entry(_fitted),
     "estimators.FeatureAgglomeration": Entry(

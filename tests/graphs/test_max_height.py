@@ -176,3 +176,21 @@ def test_at_height_zero_only_equal_rows_merge_and_the_rest_stay_shallow(n):
 def test_a_bad_height_is_refused(bad):
     with pytest.raises((ValueError, TypeError), match="max_height"):
         fl.linkage(shapes.noise(5, 2), max_height=bad)
+
+
+def test_a_height_is_refused_by_no_budget_that_holds_the_whole_tree():
+    X = shapes.noise(N, 2)
+    least = least_budget(X, "single", "cityblock")
+    for budget in np.geomspace(least, 20 * least, 40).astype(int):
+        Z = fl.linkage(X, "single", "cityblock", max_height=1e-9, max_memory=int(budget))
+        assert np.isinf(Z[:, 2]).all()
+
+
+def test_sparse_rows_are_linked_on_the_pairs_within_the_height():
+    X = sparse.random(N, 60, density=0.2, format="csr", random_state=0)
+    condensed = pdist(X.toarray(), "cosine")
+    height = _with_neighbours(condensed, 2)
+    with taking(ON_GRAPH):
+        Z = fl.linkage(X, "average", "cosine", max_height=height)
+    whole = hierarchy.linkage(condensed, "average")[:, 2]
+    assert_allclose(Z[:, 2], np.where(whole <= height, whole, np.inf), rtol=1e-9)
