@@ -82,7 +82,9 @@ def attempt(function, arguments, *, may_be_undefined=False, may_be_infinite=Fals
         if array.dtype.kind == "f" and not may_be_undefined:
             assert not np.isnan(array).any(), "the result holds NaN"
             is_allowed = may_be_infinite or caught
-            assert is_allowed or np.isfinite(array).all(), "the result is infinite, without a warning"
+            assert is_allowed or np.isfinite(array).all(), (
+                "the result is infinite, without a warning"
+            )
     return result
 
 

@@ -192,9 +192,13 @@ _PROCESSES = ["uniform", "neyman_scott", "sequential_inhibition"]
 
 ENTRIES = {
     **dict.fromkeys(METHODS, Entry(_tree, may_be_infinite=_may_stop_early)),
-    "linkage": Entry(_tree, {"method": METHODS, "algorithm": _ALGORITHMS}, may_be_infinite=_may_stop_early),
+    "linkage": Entry(
+        _tree, {"method": METHODS, "algorithm": _ALGORITHMS}, may_be_infinite=_may_stop_early
+    ),
     "linkage_vector": Entry(_tree, {"method": METHODS}, may_be_infinite=_may_stop_early),
-    "mst": Entry(_spanning_tree, {"algorithm": ["auto", "prim", "boruvka"]}, may_be_infinite=_may_stop_early),
+    "mst": Entry(
+        _spanning_tree, {"algorithm": ["auto", "prim", "boruvka"]}, may_be_infinite=_may_stop_early
+    ),
     "knn_graph": Entry(_graph),
     "radius_graph": Entry(_graph),
     "pdist": Entry(_distances, None, _has_undefined_pairs),
@@ -267,7 +271,9 @@ ENTRIES = {
     **{f"datasets.{name}": Entry(_points, {"window": _region}) for name in _PROCESSES},
     "datasets.lattice": Entry(_holds(lambda X, s: 1 <= len(X) <= s.n), {"window": _region}),
     "datasets.packing_density": Entry(_between(0, np.inf), None, _always),
-    "estimators.AgglomerativeClustering": Entry(_fitted, {"linkage": METHODS}, may_be_infinite=_may_stop_early),
+    "estimators.AgglomerativeClustering": Entry(
+        _fitted, {"linkage": METHODS}, may_be_infinite=_may_stop_early
+    ),
     "estimators.DBSCAN": Entry(_fitted),
     "estimators.HDBSCAN": Entry(_fitted),
     "estimators.FeatureAgglomeration": Entry(

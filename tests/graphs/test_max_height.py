@@ -123,7 +123,8 @@ def test_dense_spots_are_linked_one_by_one(method, d, dtype, scale):
     rng = np.random.default_rng(0)
     sizes = [600, 300, 100, *rng.integers(1, 6, 80)]
     X = np.repeat(rng.integers(60, size=(len(sizes), d)), sizes, axis=0)
-    X = rng.permutation(X + rng.integers(7 if d == 3 else 2, size=X.shape)).astype(dtype)
+    offsets = rng.integers(14, size=X.shape) / 4 if d == 3 else rng.integers(2, size=X.shape)
+    X = rng.permutation(X + offsets).astype(dtype)
     weights, unit = np.resize([1, 4, 0.5], len(X)), 2.0 ** np.round(np.log2(scale))
     with taking("components", "matrix_of_rows", without=[ON_GRAPH]):
         Z = fl.linkage(X * dtype(unit), method, max_height=2 * unit, sample_weight=weights)
