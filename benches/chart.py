@@ -61,7 +61,8 @@ def _elements() -> Iterator[str]:
 def svg() -> str:
     width, height = LABELS + len(SETS) * PANEL, TOP + (len(METHODS) + 1) * LINE - 10
     lines = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" viewBox="0 0 {width} {height}"'
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}"'
+        f' viewBox="0 0 {width} {height}"'
         ' font-family="sans-serif" font-size="13" fill="#333333">',
         f'<rect width="{width}" height="{height}" fill="white"/>',
         *_elements(),
