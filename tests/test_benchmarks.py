@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from benches import measure, product, records, tables
+from benches import chart, measure, product, records, tables
 from benches.linkages import blas_distances
 from benches.measure import Measurement
 from benches.rows import Input, Peer, Row
@@ -19,6 +19,10 @@ POINTS = Input("points", lambda: np.random.default_rng(0).normal(size=(23, 5)))
 def test_a_page_shows_the_recorded_figures(page):
     text = page.read_text(encoding="utf-8")
     assert text == tables.with_tables(text), "run `python -m benches.tables`"
+
+
+def test_the_chart_shows_the_recorded_figures():
+    assert tables.CHART.read_text(encoding="utf-8") == chart.svg(), "run `python -m benches.tables`"
 
 
 def test_a_table_rounds_its_record_to_two_digits(tmp_path, monkeypatch):
