@@ -173,6 +173,6 @@ def k_distances(
         call.hold(8 * data.rows)
         distances = np.zeros(data.rows)
         _core.k_distances(call, data, min_samples - 1, distances)
-    if np.isinf(distances[-1]):
+    if np.isinf(distances[-1]) and data.metric is not None:  # a given distance may be infinite
         warn_out_of_range("distances", distances.dtype)
     return distances
