@@ -190,7 +190,8 @@ fn candidates(data: &Data<'_>, options: Options<'_>) -> [Option<Route>; 3] {
     let has_centroids = has_centroids(method, metric.kind);
     let point_rounds_pay = rules::point_rounds_pay(on_lists, is_norm(data), table.columns);
     let (centroids, points) = (Some(Route::Centroids(on_lists)), Some(Route::Points(on_lists)));
-    let distinct = Some(Route::DistinctMatrix(on_lists));
+    let chain_pays = rules::chain_beats_rounds(n, table.columns);
+    let distinct = Some(Route::DistinctMatrix(if chain_pays { in_place } else { on_lists }));
     let matrix_pays =
         metric.sparse.is_none() && rules::matrix_beats_centroids(method, n, table.columns);
     let merges_in_rounds = matches!(on_lists, Algorithm::MutualPairs(_)) && !keeps_scipys_ties;

@@ -8,6 +8,8 @@ use crate::distance::pair_count;
 
 /// Up to this many items the matrix stays in the cache, and updating it in place beats the rounds.
 const IN_PLACE_ROWS: usize = 1000;
+/// The same for wide rows, whose hubs let each round merge less.
+const WIDE_IN_PLACE_ROWS: usize = 1700;
 /// A round on a matrix must merge one cluster in this many to be cheaper than the chain.
 const LEAST_YIELD: usize = 12;
 /// With a yield below this, making the merges again in place is cheaper than a contraction.
@@ -71,6 +73,11 @@ pub fn fastest_in_place(method: Method) -> Algorithm {
 
 pub fn fastest_on_matrix(method: Method, n: usize) -> Algorithm {
     if is_large(n) { fastest_on_lists(method) } else { fastest_in_place(method) }
+}
+
+/// Whether the matrix of more rows than `is_large` allows is still fastest updated in place.
+pub fn chain_beats_rounds(n: usize, columns: usize) -> bool {
+    n <= WIDE_IN_PLACE_ROWS && columns > POINT_ROUND_COLUMNS
 }
 
 /// Whether a matrix of n items is shrunk in rounds before it is updated in place.

@@ -287,7 +287,11 @@ ENTRIES = {
     "distributed.batch": _BATCH,
     "distributed.kmeans": Entry(_partition, {"X": _chunks}),
     "distributed.kmh": Entry(_partition, {"X": _chunks}),
-    "distributed.linkage": Entry(_tree, {"X": _chunks, "method": ["single", "ward", "average"]}, may_be_infinite=_may_stop_early),
+    "distributed.linkage": Entry(
+        _tree,
+        {"X": _chunks, "method": ["single", "ward", "average"]},
+        may_be_infinite=_may_stop_early,
+    ),
     "distributed.mst": Entry(_spanning_tree, {"X": _chunks}),
     "plot.choose_k": _picture(source="choose_k"),
     "plot.cluster_sizes": _picture(),
