@@ -193,6 +193,8 @@ def _check_methods(name, scene, result):
             X = arrays.mistake(scene.rng, X) if is_mistaken else X
             try:
                 answer = attempt(getattr(result, method), {"X": X}, may_be_undefined=True)
+                if name == "estimators.HDBSCAN":  # it has two more kinds of noise, -2 and -3
+                    answer = np.maximum(answer, -1)
                 if not is_mistaken:
                     METHODS_ON_ROWS[method](answer, n)
             except Refused:

@@ -34,7 +34,7 @@ def _always(arguments):
 def _may_stop_early(arguments):
     """At `max_height`, or where distances are absent or infinite. A callable's may overflow."""
     y = arguments.get("y", arguments.get("X"))
-    is_endless = isinstance(y, np.ndarray) and y.dtype.kind == "f" and np.isinf(y).any()
+    is_endless = isinstance(y, np.ndarray) and y.dtype.kind in "fO" and (y == np.inf).any()
     is_open = "max_height" in arguments or callable(arguments.get("metric"))
     return is_endless or is_open or sparse.issparse(y)
 
@@ -85,7 +85,12 @@ def _graph(graph, scene, arguments):
 
 def _partition(result, scene, arguments):
     k = arguments.get("n_clusters") or getattr(result, "n_clusters", scene.n)
-    labelling(result.labels, scene.n, k, least=-1 if "eps" in arguments else 0)
+    labelling(
+        result.labels,
+        scene.n,
+        k,
+        least=-1 if hasattr(result, "core_distances") or "eps" in arguments else 0,
+    )
     within(getattr(result, "inertia", 0), 0, np.inf)
     within(getattr(result, "confidence", 0), 0, 1)
     if hasattr(result, "linkage"):
@@ -140,6 +145,12 @@ def _fitted(model, scene, _):
         labelling(model.labels_, scene.n, scene.n, least=-1)
     else:
         np.testing.assert_allclose(model.weights_.sum(), 1)
+
+
+def _fitted_with_flaws(model, scene, _):
+    """As in scikit-learn, a row with an infinity gets -2, and one with NaN gets -3 and NaN."""
+    labelling(model.labels_, scene.n, scene.n, least=-3)
+    np.testing.assert_array_equal(np.isnan(model.probabilities_), model.labels_ == -3)
 
 
 def _region(scene):
@@ -242,8 +253,8 @@ ENTRIES = {
     "kmh": Entry(_partition),
     "evidence_accumulation": Entry(_partition, {"method": ["single", "average"]}),
     "dbscan": Entry(_partition),
-    "hdbscan": Entry(_partition),
-    "k_distances": Entry(_between(0, np.inf)),
+    "hdbscan": Entry(_partition, may_be_infinite=_may_stop_early),
+    "k_distances": Entry(_between(0, np.inf), may_be_infinite=_may_stop_early),
     "gaussian_mixture": Entry(_mixture),
     "latent_class": Entry(_mixture, {"X": _answers}),
     "choose_k": Entry(
@@ -274,8 +285,8 @@ ENTRIES = {
     "estimators.AgglomerativeClustering": Entry(
         _fitted, {"linkage": METHODS}, may_be_infinite=_may_stop_early
     ),
-    "estimators.DBSCAN": Entry(_fitted),
-    "estimators.HDBSCAN": Entry(_fitted),
+    "estimators.DBSCAN": Entry(_fitted, may_be_infinite=_may_stop_early),
+    "estimators.HDBSCAN": Entry(_fitted_with_flaws, None, _always),
     "estimators.FeatureAgglomeration": Entry(
         lambda model, s, _: labelling(model.labels_, s.d, s.d),
         {"linkage": METHODS, "pooling_func": (np.mean, np.max), "metric": ["euclidean", "cosine"]},

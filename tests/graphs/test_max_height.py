@@ -195,3 +195,10 @@ def test_sparse_rows_are_linked_on_the_pairs_within_the_height():
         Z = fl.linkage(X, "average", "cosine", max_height=height)
     whole = hierarchy.linkage(condensed, "average")[:, 2]
     assert_allclose(Z[:, 2], np.where(whole <= height, whole, np.inf), rtol=1e-9)
+
+
+def test_a_cut_through_the_infinite_merges_warns():
+    Z = fl.linkage([[0], [100], [1], [101], [50]], "average", max_height=2)
+    assert fl.cut_tree(Z, [1, 3]).T.tolist() == [[0] * 5, [0, 1, 0, 1, 2]]
+    with pytest.warns(RuntimeWarning, match="n_clusters is 2, but Z has 3 clusters"):
+        fl.cut_tree(Z, 2)

@@ -124,6 +124,7 @@ def test_an_infinite_distance_never_joins():
     assert_is_the_definition(fl.hdbscan(D, metric="precomputed"), D)
 
 
+@pytest.mark.filterwarnings("ignore:No row of X has 39 known neighbours")
 @pytest.mark.parametrize(("min_samples", "alpha"), [(1, 1), (5, 1), (5, 2), (40, 1)])
 def test_sparse_distances_give_the_matrix_with_infinite_gaps(min_samples, alpha):
     X = np.round(3 * shapes.blobs(200, 2))
@@ -192,3 +193,10 @@ def test_the_least_inputs():
 def test_bad_options_are_named(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fl.hdbscan(shapes.noise(20, 2), **options)
+
+
+def test_a_graph_with_too_few_neighbours_warns():
+    ring = np.exp(2j * np.pi * np.arange(60) / 60)
+    graph = fl.knn_graph(np.column_stack([ring.real, ring.imag]), 2)
+    with pytest.warns(RuntimeWarning, match="No row of X has 14 known neighbours"):
+        assert (fl.hdbscan(graph, 15, metric="precomputed").labels == -1).all()

@@ -15,7 +15,7 @@ from fastlinkage._results._base import Result
 from fastlinkage._results._columns import remembers_columns
 from fastlinkage._results._fitted import Fitted, keep_rows, new_rows
 from fastlinkage._runtime._limits import Call, Progress
-from fastlinkage._runtime._messages import name_of
+from fastlinkage._runtime._messages import name_of, warn
 from fastlinkage._runtime._options import choice, integer, number
 from fastlinkage._runtime._queue import takes_turns
 
@@ -216,6 +216,11 @@ def hdbscan(
         )
         if isinstance(data, Sparse):
             fit = _Fit(**_core.sparse_hdbscan(call, data, settings))
+            if np.isinf(fit.core_distances).all():
+                warn(
+                    f"No row of X has {min_samples - 1} known neighbours, so every row is noise. "
+                    f"Build the graph with at least that many, or lower {samples_name}."
+                )
         else:
             fit = _Fit(**_core.hdbscan(call, data, settings))
     if not fit.in_range:

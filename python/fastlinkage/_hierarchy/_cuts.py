@@ -11,6 +11,7 @@ from fastlinkage import _core
 from fastlinkage._arguments._arrays import any_array, real_array, require, require_shape
 from fastlinkage._hierarchy._tree import linkage_matrix, whole_number
 from fastlinkage._runtime._limits import Call, Progress
+from fastlinkage._runtime._messages import warn
 from fastlinkage._runtime._options import choice, integer, number
 from fastlinkage._runtime._queue import takes_turns
 
@@ -146,6 +147,7 @@ def cut_tree(
                 whole_number(k, "n_clusters", least=1) for k in _each(n_clusters, "n_clusters")
             ]
             n_cuts = len(counts)
+            _warn_of_arbitrary_joins(tree, counts)
         if height is not None:
             heights = [number(h, "height", finite=False) for h in _each(height, "height")]
             n_cuts = len(heights)
@@ -153,6 +155,16 @@ def cut_tree(
         labels = np.empty((n_cuts, n), np.int64)
         _core.cut_tree(call, tree, counts, heights, least_size, labels)
         return labels.T
+
+
+def _warn_of_arbitrary_joins(tree: NDArray[np.float64], counts: list[int]) -> None:
+    pieces = 1 + np.count_nonzero(tree[:, 2] == np.inf)
+    if too_few := [count for count in counts if 1 < count < pieces]:
+        warn(
+            f"n_clusters is {too_few[0]}, but Z has {pieces} clusters that join only at infinite "
+            f"height, in an arbitrary order. Ask for at least {pieces}, or build the tree with a "
+            "greater max_height."
+        )
 
 
 def _each(value: Any, argument: str) -> list[Any]:

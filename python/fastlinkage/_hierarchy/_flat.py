@@ -28,7 +28,8 @@ def fclusterdata(
     >>> fl.fclusterdata([[0], [1], [10], [11]], 2, "maxclust")
     array([1, 1, 2, 2], dtype=int32)
     """
-    if method in ("ward", "centroid", "median") and metric != "euclidean":
+    is_geometric = isinstance(method, str) and method in ("ward", "centroid", "median")
+    if is_geometric and not (isinstance(metric, str) and metric == "euclidean"):
         # As in SciPy, the distances of any metric are then taken for Euclidean ones.
         Z = linkage(pdist(X, metric), method)
     else:

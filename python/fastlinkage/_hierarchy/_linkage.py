@@ -77,10 +77,11 @@ def linkage(
         How many times each row counts. The last column of the result still counts rows.
     ties : {"any", "scipy"}
         Where distances tie, several trees are right. ``"scipy"`` gives SciPy's, at any size. If a
-        merge does hang on a tie, that takes a whole matrix, except in single linkage.
+        merge does hang on a tie, that takes a whole matrix, except in single linkage. It cannot be
+        combined with `connectivity` or sparse distances.
     max_height : float, optional
         Stop before the first merge above this height. The clusters that are left are joined at
-        infinite height, so that the result keeps its shape and can be cut.
+        infinite height, so that the result keeps its shape. Cut it at or below this height.
     connectivity : (n, n) sparse matrix or array_like, optional
         Only clusters that an entry other than zero joins may merge, as in scikit-learn.
     absent : float
