@@ -141,8 +141,9 @@ def test_the_interpreter_exits_cleanly_while_daemon_threads_are(run_python, stat
 
       class Slow:
         "Keeps the interpreter exiting for long enough that every thread asks for its lock."
-        def __del__(self, sleep=time.sleep):
-            sleep(0.3)
+        def __del__(self, lock=threading.Lock()):
+            lock.acquire()
+            lock.acquire(timeout=0.3)  # on Windows, time.sleep fails this late
 
       sys.modules["slow"] = Slow()
       for _ in range(2):
