@@ -90,13 +90,21 @@ impl<S: Simd, T: Real> Lanes<S, T> {
         bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.1))
     }
 
+    /// A single lane is compared, here and in `max`: LLVM 21 can crash on ARM64 when it vectorises
+    /// a loop of scalar minima or maxima.
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {
+        if Self::COUNT == 1 {
+            return self.lt(other).select(self, other);
+        }
         Self(self.0, T::raw_min(self.0, self.1, other.1))
     }
 
     #[inline(always)]
     pub fn max(self, other: Self) -> Self {
+        if Self::COUNT == 1 {
+            return other.lt(self).select(self, other);
+        }
         Self(self.0, T::raw_max(self.0, self.1, other.1))
     }
 
